@@ -13,6 +13,7 @@ from ..kernels.fractions import MARGINAL
 from ..kernels.tracks import DRAFT
 from .problem import effective_size, normalized, resample
 from .proposal import Broad, Proposal, broad_only, gaussians
+from .ridges import walk_ridges
 from .search import (
     Peaks,
     climb,
@@ -138,6 +139,24 @@ def improve(target: Target, pool: Pool, peaks: Peaks, margin: float = 2) -> Peak
     return peaks
 
 
+def _extend(target: Target, pool: Pool, peaks: Peaks) -> Peaks:
+    """Draw also along the ridges, wherever a draw would outweigh those made so far."""
+    for _ in range(3):
+        typical = resample(normalized(pool.log_weights), 60, target.rng)
+        crest = walk_ridges(target, pool.draws.take(typical))
+        density = pool.proposal.density(crest.points)
+        share = crest.height - np.log(density) - logsumexp(pool.log_weights)
+        missed = crest.take(share > -np.log(2 * pool.enough))
+        if not len(missed.points):
+            break
+        precision = target.slope_and_precision(missed.points, missed.found)[1]
+        pool.absorb(Pool(_around(pool.proposal.broad, missed, precision)))
+        peaks = improve(target, pool, peaks.join(missed))
+        if share.max() < -2:
+            break
+    return peaks
+
+
 def explore(target: Target, start: np.ndarray | None = None) -> tuple[Pool, Peaks]:
     """Find the peaks, and draw around them until the proposal fits.
 
@@ -157,4 +176,7 @@ def explore(target: Target, start: np.ndarray | None = None) -> tuple[Pool, Peak
         pool = near
     else:
         pool.absorb(near)
-    return pool, improve(target, pool, peaks)
+    peaks = improve(target, pool, peaks)
+    if start is None and logsumexp(pool.log_weights) > 0:
+        peaks = _extend(target, pool, peaks)
+    return pool, peaks

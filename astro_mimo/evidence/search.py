@@ -47,8 +47,17 @@ def best_fit(target: Target, peaks: Peaks) -> tuple[dict[str, float], float]:
     return {name: float(value) for name, value in values.items()}, float(found[PEAK])
 
 
-def climb(target: Target, start: np.ndarray, iterations: int, blur: float = 0.0) -> Peaks:
-    """Move every point uphill by Gauss-Newton steps, until it stalls twice running."""
+def climb(
+    target: Target,
+    start: np.ndarray,
+    iterations: int,
+    blur: float = 0.0,
+    held: np.ndarray | None = None,
+) -> Peaks:
+    """Move every point uphill by Gauss-Newton steps, until it stalls twice running.
+
+    ``held`` marks the values that stay as they are, as [point, parameter].
+    """
     peaks = measure(target, start.copy(), blur)
     dim = start.shape[1]
     stalls, reach = np.zeros(len(start), int), np.ones(len(start))
@@ -59,6 +68,8 @@ def climb(target: Target, start: np.ndarray, iterations: int, blur: float = 0.0)
         points = peaks.points[active]
         slope, precision = target.slope_and_precision(points, peaks.found[active], blur)
         pinned = np.where(slope > 0, target.high - points, points - target.low) < 0.1 * target.step
+        if held is not None:
+            pinned |= held[active]
         precision += np.eye(dim) * ((3 + 1e12 * pinned) / target.width**2)[:, None, :]
         move = np.linalg.solve(precision, slope[..., None])[..., 0] * reach[active, None]
         trials = np.clip(
