@@ -17,6 +17,8 @@ _EXPORTS = {
     "BayesFactorFitter": "fitting",
     "IsochroneGrid": "isochrones",
     "read_isochrones": "isochrones",
+    "AstrometricModel": "models",
+    "CompositeModel": "models",
     "FieldKDEModel": "models",
     "MixtureModel": "models",
     "SSPModel": "models",
@@ -53,6 +55,8 @@ if TYPE_CHECKING:
     from .fitting import BayesFactorFitter as BayesFactorFitter
     from .isochrones import IsochroneGrid as IsochroneGrid
     from .isochrones import read_isochrones as read_isochrones
+    from .models import AstrometricModel as AstrometricModel
+    from .models import CompositeModel as CompositeModel
     from .models import FieldKDEModel as FieldKDEModel
     from .models import MixtureModel as MixtureModel
     from .models import SSPModel as SSPModel

@@ -10,8 +10,8 @@ LOW_EVIDENCE = "With evidence this low, the parameters and memberships mean noth
 
 def as_dict(result: Any) -> dict[str, Any]:
     headline = (
-        "log10_bayes_factor log10_bayes_factor_error log10_guarded_bayes_factor verdict reason "
-        "failed_checks n_stars n_field n_members"
+        "log10_bayes_factor log10_bayes_factor_error log10_guarded_bayes_factor "
+        "log10_bayes_factors verdict reason failed_checks n_stars n_field n_members"
     )
     out = {name: getattr(result, name) for name in headline.split()}
     out["parameters"] = {
@@ -33,6 +33,8 @@ def prior_descriptions(result: Any) -> dict[str, str]:
     for name in result.parameters["name"][~result.parameters["fixed"]]:
         parameter = getattr(result.model, name)
         law, shape = parameter.prior, "flat"
+        if name == "field_fraction" and result.model.astrometry is not None:
+            shape = "flat in the log of the number of members plus 5,"
         if law is not None:
             quantile = getattr(law, "ppf", None) or law.icdf
             shape = f"68% between {quantile(0.15865):.4g} and {quantile(0.84135):.4g}, kept"
@@ -59,9 +61,10 @@ def _wrap(text: str, first: str = "", later: str = "") -> str:
 def evidence_lines(result: Any) -> list[tuple[str, str]]:
     bright, faint = result.settings["mag_range"]
     band = result.model.bands[0]
+    joint = result.model.astrometry is not None
     lines = [
         (
-            "log10 Bayes factor",
+            "log10 joint BF" if joint else "log10 Bayes factor",
             f"{result.log10_bayes_factor:.2f} +/- {result.log10_bayes_factor_error:.2f}",
         )
     ]
@@ -72,6 +75,9 @@ def evidence_lines(result: Any) -> list[tuple[str, str]]:
                 f"{result.log10_guarded_bayes_factor:.2f} (allowing for an imperfect field)",
             )
         )
+    for name in ("photometric", "astrometric") * joint:
+        if (value := result.log10_bayes_factors[name]) is not None:
+            lines.append((f"  {name} alone", f"{value:.2f}"))
     if alarm := result.false_alarm:
         lines.append(
             (
@@ -83,7 +89,10 @@ def evidence_lines(result: Any) -> list[tuple[str, str]]:
         p_value = "< 0.001" if fit["p_value"] < 0.001 else f"= {fit['p_value']:.2g}"
         lines.append(("Goodness of fit", f"p {p_value} (a separate question from the evidence)"))
     where = f"{bright:.2f} <= {band} <= {faint:.2f}"
-    return [*lines, ("Stars", f"{result.n_stars} candidate, {result.n_field} field, {where}")]
+    if (modulus := result.model.common_distance) is not None:
+        where += f" at modulus {modulus.value:.2f}"
+    counts = "in the cone" if joint else f"candidate, {result.n_field} field"
+    return [*lines, ("Stars", f"{result.n_stars} {counts}, {where}")]
 
 
 def parameter_lines(result: Any) -> list[tuple[str, str]]:
@@ -93,7 +102,9 @@ def parameter_lines(result: Any) -> list[tuple[str, str]]:
     ]
     for row in result.parameters:
         if not row["fixed"]:
-            lines.append((row["name"], f"{interval(row)} {row['unit']}"))
+            lines.append(
+                (row["name"], f"{interval(row, 4 if row['unit'] == 'deg' else 3)} {row['unit']}")
+            )
         elif row["median"] or row["name"] in ("metallicity", "extinction"):
             lines.append((row["name"], f"{row['median']:.4g} {row['unit']}".strip() + " (fixed)"))
     return lines

@@ -8,8 +8,9 @@ from astropy.table import QTable, vstack
 from .errors import InputError
 from .models import SSPModel
 from .models.base import check_count
+from .stars.units import PHOTOMETRY
 
-_COLUMNS = ["mag", "color", "mag_err", "color_err"]
+_COLUMNS = list(PHOTOMETRY)
 _LIMITS = (6, 18)
 
 

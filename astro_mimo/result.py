@@ -31,13 +31,16 @@ class ValidationResult:
         numerical integration.
     log10_guarded_bayes_factor : float or None
         The evidence that survives the uncertainty of the field. None if not checked.
+    log10_bayes_factors : dict
+        The ``photometric`` one, and for a joint fit also the ``astrometric`` and the ``joint``
+        one, which is then `log10_bayes_factor`.
     verdict : {"cluster", "inconclusive", "no_evidence"}
         "cluster" needs both Bayes factors above the threshold and no failed check.
     reason : str
         One sentence on why the verdict is what it is.
     failed_checks : list of str
         The checks that rule out "cluster": "field_uncertainty", "parallax_mismatch",
-        "few_stars" or "not_converged".
+        "few_stars", "not_converged", and for a joint fit "cut_cone" and "off_center".
     warnings : list of str
         Everything that affects how far the result can be trusted.
     parameters : QTable
@@ -47,8 +50,8 @@ class ValidationResult:
         Posterior samples of the free parameters, with ``weight`` and ``log_likelihood``
         (natural, relative to the field alone).
     stars : QTable
-        The stars used, with ``membership``, and, supposing each is a member, its
-        ``binary_probability``, ``primary_mass`` and ``mass_ratio`` with intervals.
+        The stars used (for a joint fit, the whole cone), with ``membership``, and, supposing each
+        is a member, its ``binary_probability``, ``primary_mass`` and ``mass_ratio`` with intervals.
     members : dict
         The ``number`` of members and their ``mass`` in solar masses within the magnitude
         limits, each with ``median``, ``lower`` and ``upper``.
@@ -92,9 +95,14 @@ class ValidationResult:
     false_alarm: dict[str, Any] | None = None
     selection: "Selection | None" = None
     failed_checks: list[str] = default(default_factory=list)
+    log10_bayes_factors: dict[str, float | None] = default(default_factory=dict)
     # What `reweight` needs: the guard's posterior, and the notes that no prior affects.
     _guard_samples: QTable | None = None
     _data_warnings: list[str] = default(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.log10_bayes_factors:
+            self.log10_bayes_factors = {"photometric": self.log10_bayes_factor}
 
     read = UnifiedReadWriteMethod(ResultRead)
     write = UnifiedReadWriteMethod(ResultWrite)

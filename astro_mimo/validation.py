@@ -4,37 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .errors import InputError
 from .fitting import BayesFactorFitter
-from .fitting.checks.parallaxes import SHARED_ERROR, ZERO_POINT, typical_parallax
 from .fitting.false_alarm import add_false_alarm
 from .fitting.inference import plain_seed
-from .fitting.problem import set_priors
-from .models import FieldKDEModel, MixtureModel, SSPModel
-from .models.parameters import PUBLISHED_BOUNDS, SPECS, is_published
+from .fitting.recipe import Recipe, check_choices
+from .models import SSPModel
+from .models.parameters import is_published
 from .result import ValidationResult
 from .stars import Selection, read_stars
-
-
-def _parallax_prior(stars: Any, bounds: tuple[float | None, float | None]) -> Any:
-    """The distance modulus that the stars' median parallax allows."""
-    measured = typical_parallax(stars)
-    if measured is None:
-        raise InputError("parallax_prior needs a parallax column with at least 4 values.")
-    # 3% is for the isochrones' own error in distance.
-    parallax = measured[0] - ZERO_POINT
-    error = np.linalg.norm([measured[2], SHARED_ERROR, 0.03 * parallax])
-    edges = np.linspace(bounds[0] or 0, bounds[1] or 25, 2601)
-    z = (10 ** (2 - (edges[1:] + edges[:-1]) / 10) - parallax) / error
-    if np.abs(z).min() > 4:
-        raise InputError(
-            f"A parallax of {parallax:.3g} mas is outside distance_modulus.bounds. Widen them."
-        )
-    kept = np.flatnonzero(np.abs(z) < 7)
-    density = np.exp(-0.5 * z[kept] ** 2)
-    return stats.rv_histogram((density, edges[kept[0] : kept[-1] + 2]), density=True)
 
 
 def validate(
@@ -51,6 +30,9 @@ def validate(
     isochrones: Any = None,
     preset: str | None = None,
     population: "SSPModel | None" = None,
+    evidence: str = "photometric",
+    dimensions: Any = None,
+    depth: str | None = None,
     checks: bool = True,
     false_alarm: int = 0,
     live_points: int | None = None,
@@ -79,8 +61,17 @@ def validate(
         As for `SSPModel`.
     preset : "published", optional
         Use the priors, field kernels and live points of the method's authors.
-    population : SSPModel, optional
+    population : SSPModel or CompositeModel, optional
         The cluster model, if not the default one.
+    evidence : {"photometric", "joint"}, optional
+        Judge by the diagram of the candidate's stars, or by the diagram and the astrometry of
+        the Selection's whole cone.
+    dimensions : list of str, optional
+        Which of "position", "proper_motion" and "parallax" the joint evidence uses; by default,
+        all that the Selection cuts on.
+    depth : {"spread", "parallax"}, optional
+        Fit a spread in distance modulus, or move each star to the candidate's median distance
+        by its own parallax.
     false_alarm : int, optional
         Also fit this many decoys from the Selection's cone, or else reshuffles of the two
         samples, and give the share that score as high as the candidate.
@@ -102,6 +93,12 @@ def validate(
         raise InputError(
             "Give either the candidate's stars and a field, or a Selection alone. "
             "select_candidate() makes one from a cone."
+        )
+    dimensions = check_choices(evidence, dimensions, depth)
+    if evidence == "joint" and selection is None:
+        raise InputError(
+            "The joint evidence is weighed on a whole cone, not on two samples. Give what "
+            "select_candidate() returns, or in the command, a cone and the candidate's astrometry."
         )
     if population is not None and isochrones is not None:
         raise InputError("Give isochrones to the population model, not beside it.")
@@ -132,26 +129,18 @@ def validate(
         else population
     )
 
+    recipe = Recipe(cluster, priors or {}, mag_range, preset, parallax_prior, dimensions, depth)
+
     def run(stars: Any, field: Any) -> ValidationResult:
-        field_model = FieldKDEModel(field, bands=bands, preset=preset)
-        model = MixtureModel(cluster.copy(), field_model, mag_range=mag_range)
-        for name, bounds in PUBLISHED_BOUNDS.items() if is_published(preset) else ():
-            if model.bounds[name] == SPECS[name].bounds:  # a population made without the preset
-                getattr(model, name).bounds = bounds
-        set_priors(model, priors or {})
-        if parallax_prior:
-            if model.distance_modulus.prior is not None or model.distance_modulus.fixed:
-                raise InputError(
-                    "distance_modulus already has a prior or is fixed. Drop parallax_prior."
-                )
-            model.distance_modulus.prior = _parallax_prior(stars, model.distance_modulus.bounds)
-        fitter(model, stars)
+        fitter(recipe.model(stars, field), stars)
         assert fitter.result is not None
         return fitter.result
 
+    if selection is not None and evidence == "joint":
+        stars, field = selection, selection.cone
     result = run(stars, field)
     result.selection = selection
-    result.settings |= {"preset": preset, "parallax_prior": bool(parallax_prior)}
+    result.settings |= {"preset": preset, "parallax_prior": bool(parallax_prior), "depth": depth}
     if false_alarm:
         fitter.progress = False
         add_false_alarm(result, run, int(false_alarm), progress)

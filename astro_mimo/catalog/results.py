@@ -17,8 +17,11 @@ _LEADING = {
     "log10_bayes_factor": (float, "Evidence for one population plus field, against field alone"),
     "log10_bayes_factor_error": (float, "Error of its numerical integration"),
     "log10_guarded_bayes_factor": (float, "Evidence that survives the field's uncertainty"),
+    "log10_photometric_bayes_factor": (float, "Evidence of the diagram alone"),
+    "log10_astrometric_bayes_factor": (float, "Evidence of the astrometry alone"),
     "verdict": (str, "cluster, inconclusive, no_evidence or failed"),
     "reason": (str, "Why the verdict is what it is"),
+    "failed_checks": (str, "The checks that rule out the verdict cluster, separated by spaces"),
     "n_stars": (int, "Candidate stars used"),
     "n_field": (int, "Field stars used"),
     "n_members": (float, "Sum of the membership probabilities"),
@@ -32,6 +35,10 @@ _TRAILING = {
     "page": (str, "Its page of the report, relative to this table"),
     "result": (str, "Its whole result, relative to this table"),
 }
+_OPTIONAL = (
+    *("log10_photometric_bayes_factor", "log10_astrometric_bayes_factor"),
+    *("false_alarm_probability", "result"),
+)
 _ENDS = {
     "": "Posterior median; means nothing if the evidence is low",
     "_lower": "16th percentile",
@@ -59,11 +66,13 @@ def make_table(
         evidence = [counted_evidence(row) for row in rows]
         for row, q in zip(rows, q_values(evidence), strict=True):
             row["q_value"] = None if row["verdict"] == "failed" else q
+    for row in rows:
+        row["failed_checks"] = " ".join(row.get("failed_checks") or ())
     layout: dict[str, tuple] = dict(_LEADING)
     for name in parameters:
         layout |= {name + end: (float, text, standard_unit(name)) for end, text in _ENDS.items()}
     layout |= _TRAILING
-    for name in ("false_alarm_probability", "result"):
+    for name in _OPTIONAL:
         if not any(name in row for row in rows):
             del layout[name]
     columns = {name: _column([r.get(name) for r in rows], *about) for name, about in layout.items()}

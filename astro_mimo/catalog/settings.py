@@ -15,13 +15,15 @@ from astropy.table import Table
 from .._version import __version__
 from ..errors import InputError
 from ..fitting import BayesFactorFitter
-from ..fitting.problem import read_priors, set_priors
+from ..fitting.problem import read_priors
+from ..fitting.recipe import Recipe, astrometric_model, check_choices
 from ..isochrones import load_grid
 from ..models import FieldKDEModel, MixtureModel, SSPModel
-from ..stars.selection.cut import check_field, parse_cut, parse_mag_limit
+from ..stars.selection.cut import UNITS, check_field, parse_cut, parse_mag_limit
 from ..validation import validate
 
 _FITTER = ("method", "threshold", "checks", "threads")
+_ANY_CUTS = dict.fromkeys(UNITS, 0.3)
 _FITTING_CODE = (
     *("evidence/", "fitting/", "isochrones/", "kernels/", "models/", "stars/"),
     "validation",
@@ -57,6 +59,7 @@ def fit_settings(given: dict[str, Any], seed: Any) -> tuple[dict[str, Any], Mixt
     BayesFactorFitter(
         seed=seed, live_points=fit["live_points"] or 500, **{name: fit[name] for name in _FITTER}
     )
+    dimensions = fit["dimensions"] = check_choices(fit["evidence"], fit["dimensions"], fit["depth"])
     cluster = fit["population"]
     if cluster is not None and fit["isochrones"] is not None:
         raise InputError("Give isochrones to the population model, not beside it.")
@@ -67,9 +70,15 @@ def fit_settings(given: dict[str, Any], seed: Any) -> tuple[dict[str, Any], Mixt
         stars = cluster.copy()
         stars.mag_range = None
         field = FieldKDEModel(_any_stars(cluster.bands))
-        model = MixtureModel(stars, field)
-        set_priors(model, fit["priors"])
-        read_priors(model)
+        clump = astrometric_model(_ANY_CUTS, dimensions) if fit["evidence"] == "joint" else None
+        model = MixtureModel(stars, field, astrometry=clump)
+        Recipe(
+            cluster, fit["priors"], None, fit["preset"], False, dimensions, fit["depth"]
+        ).constrain(model)
+        closed = model.copy()  # as each row's cone will close it
+        for name in {"ra", "dec", "half_radius", "pmra", "pmdec"} & set(model.param_names):
+            getattr(closed, name).fixed = True
+        read_priors(closed)
         model.mag_range = fit["mag_range"]
     return fit, model
 
@@ -120,6 +129,8 @@ def _population(model: SSPModel) -> dict[str, Any]:
         ("mass_ratios", model._mass_ratios, np.linspace(0.2, 1, 50)),
     ):
         described[name] = [law.name, _fingerprint(law.log_density(x, values))]
+    if (history := model._history) is not None:
+        described["history"] = [history.kind, _fingerprint(history(values))]
     if model.completeness is not None:
         low, high = np.clip(model._window or (0, 25), 0, 25)
         described["completeness"] = _fingerprint(model.completeness(np.linspace(low, high, 500)))

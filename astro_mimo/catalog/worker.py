@@ -158,6 +158,9 @@ def _outcome(result: ValidationResult, name: str, setup: Setup, scratch: Path) -
     for parameter, found in summary["parameters"].items():
         row[parameter] = found["median"]
         row |= {f"{parameter}_{end}": found[end] for end in ("lower", "upper")}
+    if result.settings["evidence"] == "joint":
+        for part in ("photometric", "astrometric"):
+            row[f"log10_{part}_bayes_factor"] = result.log10_bayes_factors[part]
     if result.goodness_of_fit:
         row["goodness_of_fit"] = float(result.goodness_of_fit["p_value"])
     if result.false_alarm:

@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
@@ -38,6 +39,13 @@ def add_model_options(parser: ArgumentParser) -> None:
         metavar="LAW",
         help="power_law (default), broken_power_law or log_normal",
     )
+    add(
+        "--history",
+        metavar="NAME|FILE",
+        help="a composite population, as of a dwarf galaxy: bursts, constant, exponential, or a "
+        "table of its star formation",
+    )
+    add("--bursts", type=values.whole(1), metavar="N", help="for --history bursts (default: 2)")
 
 
 def add_fit_options(parser: ArgumentParser) -> None:
@@ -77,6 +85,22 @@ def add_fit_options(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="fit color_scatter, differential_reddening, distance_spread or mass_ratio_slope; "
         "repeatable",
+    )
+    add(
+        "--evidence",
+        choices=["photometric", "joint"],
+        default="photometric",
+        help="judge by the diagram (default), or by the diagram and astrometry of the whole cone",
+    )
+    add(
+        "--dimensions",
+        metavar="LIST",
+        help="for --evidence joint: any of position,proper_motion,parallax (default: all)",
+    )
+    add(
+        "--depth",
+        choices=["spread", "parallax"],
+        help="fit a spread in distance modulus, or use each star's own parallax",
     )
     add("--parallax-prior", action="store_true", help="take the distance prior from the parallax")
     add(
@@ -149,11 +173,26 @@ def chosen_isochrones(args: Namespace) -> Any:
     return grid.with_extinction(law) if law else grid
 
 
+def chosen_population(args: Namespace, **options: Any) -> Any:
+    """The model that the flags of `add_model_options` describe."""
+    from ..models import CompositeModel, SSPModel
+
+    options |= {"bands": args.bands, "mass_function": args.mass_function}
+    if args.history is None:
+        if args.bursts is not None:
+            raise InputError("--bursts is for --history bursts. Add that, or leave it out.")
+        return SSPModel(isochrones=chosen_isochrones(args), **options)
+    history = Path(args.history) if Path(args.history).is_file() else args.history
+    return CompositeModel(
+        history, bursts=args.bursts, isochrones=chosen_isochrones(args), **options
+    )
+
+
 def fit_options(args: Namespace) -> dict[str, Any]:
     """Picklable keyword arguments of `validate`, all but ``mag_range`` and ``progress``.
 
-    ``isochrones`` is as from `chosen_isochrones`. A mass function other than the default
-    brings a ``population``, which then holds the isochrones.
+    ``isochrones`` is as from `chosen_isochrones`. Any model but the default one comes as a
+    ``population``, which then holds the isochrones.
     """
     freed = [(name, "free") for name in args.free or ()]
     priors = once_each([*(args.prior or ()), *freed], "--prior and --free")
@@ -165,16 +204,8 @@ def fit_options(args: Namespace) -> dict[str, Any]:
     if args.live_points is not None and args.method != "nested":
         raise InputError("--live-points is for --method nested. Add that, or leave it out.")
     plain = "seed method preset threshold parallax_prior false_alarm live_points threads bands"
-    options = {name: getattr(args, name) for name in plain.split()}
+    options = {n: getattr(args, n) for n in (*plain.split(), "evidence", "dimensions", "depth")}
     options |= {"priors": priors, "checks": not args.no_checks}
-    if args.mass_function == "power_law":
+    if (args.mass_function, args.history, args.bursts) == ("power_law", None, None):
         return options | {"isochrones": chosen_isochrones(args)}
-    from ..models import SSPModel
-
-    population = SSPModel(
-        isochrones=chosen_isochrones(args),
-        bands=args.bands,
-        mass_function=args.mass_function,
-        preset=args.preset,
-    )
-    return options | {"population": population}
+    return options | {"population": chosen_population(args, preset=args.preset)}

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError, MimoWarning
 from . import console, values
-from .options import add_model_options, chosen_isochrones, once_each
+from .options import add_model_options, chosen_population, once_each
 from .paths import as_path, check_outputs, is_folder, make_parent
 
 _DEFAULTS = {"log_age": 9.0, "metallicity": 0.0, "distance_modulus": 10.0, "extinction": 0.5}
@@ -65,18 +65,14 @@ def add_parser(subparsers: Any) -> None:
 
 def make_cluster(args: Namespace, given: dict[str, Any], mag_limit: Any = None) -> Any:
     """The population to simulate. Defaults move to lie within a user's grid."""
-    from ..models import SSPModel
-
     bright, faint = mag_limit or (None, 18)
-    model: Any = SSPModel(
-        isochrones=chosen_isochrones(args),
-        bands=args.bands,
-        mass_function=args.mass_function,
-        mag_range=(min(6, faint - 12) if bright is None else bright, faint),
+    model = chosen_population(
+        args, mag_range=(min(6, faint - 12) if bright is None else bright, faint)
     )
-    for name, (low, high) in model._grid_limits().items():
-        setattr(model, name, min(max(_DEFAULTS[name], low), high))
-    model.distance_modulus = _DEFAULTS["distance_modulus"]
+    if model._history is None:
+        for name, value in _DEFAULTS.items():
+            low, high = model._grid_limits().get(name, (value, value))
+            setattr(model, name, min(max(value, low), high))
     for name, value in given.items():
         if name not in (names := parameter_values(model)):
             raise InputError(f"{name!r} is not a parameter here. They are: {', '.join(names)}.")

@@ -38,7 +38,7 @@ class _Run:
         sampler.run_nested(dlogz=0.1, print_progress=False)
         results = sampler.results
         self.cube, self.log_likelihood = results["samples"], results["logl"]
-        self.log_weights = results["logwt"] + np.log(width).sum()
+        self.log_weights = results["logwt"] + np.log(width).sum() + target.problem.log_share
         self.error = float(results["logzerr"][-1])
 
     def values(self, levels: Any) -> dict[str, Any]:
@@ -52,7 +52,9 @@ class _Run:
         values = self.fixed | self.values(levels)
         ratios = target.problem.ratios(values, 1, rule)[0]
         member = 1 - values["field_fraction"]
-        return fractions.log_likelihood(ratios, member, values["binary_fraction"])
+        return fractions.log_likelihood(
+            ratios, member, values["binary_fraction"], target.problem.n_absent
+        )
 
     def _log_likelihood(self, cube: np.ndarray) -> float:
         levels = cube.tolist()

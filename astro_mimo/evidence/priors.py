@@ -16,6 +16,9 @@ class Prior:
     ``step`` is a change in the parameter that moves the model by a small part of the errors.
     """
 
+    share = 1.0  # of a wider prior, if this is the part of it that is integrated
+    knee = 0.0  # see `FewMembers`
+
     def __init__(
         self, name: str, low: float, high: float, step: float = np.inf, distribution: Any = None
     ) -> None:
@@ -69,6 +72,21 @@ class Prior:
     def is_fixed(self) -> bool:
         return self.low == self.high
 
+    def within(self, low: float, high: float) -> "Prior":
+        """The part of this prior between two limits, which remembers its share of the whole."""
+        low, high = max(low, self.low), min(high, self.high)
+        if self.is_fixed or (low, high) == (self.low, self.high):
+            return self
+        share = float(np.diff(self.cdf(np.array([low, high])))[0])
+        if share < 1e-9:
+            raise InputError(
+                f"The candidate lies outside the prior of {self.name}, {self.low:g} to "
+                f"{self.high:g}. Widen that, or check the candidate's astrometry."
+            )
+        part = Prior(self.name, low, high, self.step, self.distribution)
+        part.share = share
+        return part
+
     def quantile(self, level: Any) -> Any:
         if self.distribution is None:
             return self.low + (self.high - self.low) * level
@@ -89,3 +107,26 @@ class Prior:
     def log_height(self, x: np.ndarray) -> np.ndarray:
         """The log density for ranking points. It is capped, as some priors diverge at an edge."""
         return np.minimum(self.log_pdf(x), -np.log(self.width))
+
+
+class FewMembers(Prior):
+    """A prior on the field fraction that is flat in ln(member fraction + ``knee``).
+
+    In a whole cone, a flat one would expect thousands of members and penalise a sparse cluster.
+    """
+
+    def __init__(self, flat: Prior, knee: float) -> None:
+        self.knee = knee
+        self._top = 1 + knee - flat.low
+        self._span = np.log(self._top / (1 + knee - flat.high))
+        super().__init__(flat.name, flat.low, flat.high, flat.step)
+
+    def quantile(self, level: Any) -> Any:
+        return np.minimum(1 + self.knee - self._top * np.exp(-self._span * level), self.high)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return np.log(self._top / (1 + self.knee - np.clip(x, self.low, self.high))) / self._span
+
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        density = -np.log(self._span * (1 + self.knee - np.clip(x, self.low, self.high)))
+        return np.where((x >= self.low) & (x <= self.high), density, -np.inf)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,14 @@ Progress = Callable[[int], Any]  # told of each batch of likelihood calls
 
 
 class Scan(NamedTuple):
-    """A rough log posterior on a grid, with the cell edges of each parameter scanned."""
+    """A rough log posterior on a grid, with the cell edges of each parameter scanned.
+
+    ``guides`` are rough posteriors of parameters that were not scanned.
+    """
 
     edges: dict[str, np.ndarray]
     score: np.ndarray
+    guides: dict[str, Prior]
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,8 @@ class Problem:
     [set, single or binary, star]; ``values`` maps each name in ``priors`` to a float or to
     ``size`` of them, and ``rule`` is DRAFT, NORMAL or FINE, in rising order of accuracy and
     cost. ``soften(values, blur)`` gives values at which the model is broader by
-    ``blur`` mag, which smooths the likelihood for a search.
+    ``blur`` mag, which smooths the likelihood for a search. ``n_absent`` stars besides the
+    ``n_stars`` are so far from the model that their densities are zero.
     """
 
     priors: dict[str, Prior]
@@ -35,6 +41,12 @@ class Problem:
     n_stars: int
     scan: Callable[[], Scan | None] = lambda: None
     soften: Callable[[dict[str, Any], float], dict[str, Any]] = lambda values, blur: values
+    n_absent: int = 0
+
+    @cached_property
+    def log_share(self) -> float:
+        """ln of the share of the whole prior that is integrated."""
+        return float(sum(np.log(prior.share) for prior in self.priors.values()))
 
     @property
     def fixed(self) -> dict[str, float]:

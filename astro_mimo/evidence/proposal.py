@@ -42,6 +42,9 @@ class Broad:
         out[:, 0] = np.exp(terms.sum(axis=1))
         if self.scan is None or not self.levels:
             return out
+        for name, guide in self.scan.guides.items():
+            axis = self.target.names.index(name)
+            terms[:, axis] = guide.log_pdf(points[:, axis])
         indices = []
         for name, edges in self.scan.edges.items():
             axis = self.target.names.index(name)

@@ -101,8 +101,10 @@ def top_cells(score: np.ndarray, count: int) -> np.ndarray:
 
 
 def in_cells(target: Target, scan: Scan, cells: np.ndarray, place: np.ndarray) -> np.ndarray:
-    """Points at a fractional ``place`` in each cell; parameters not scanned follow their prior."""
+    """Points at a fractional ``place`` in each cell. Other parameters follow guide or prior."""
     points = target.draw_prior(cells.size)
+    for name, guide in scan.guides.items():
+        points[:, target.names.index(name)] = guide.quantile(target.rng.random(cells.size))
     indices = np.unravel_index(cells, scan.score.shape)
     for (name, edges), index, part in zip(scan.edges.items(), indices, place.T, strict=True):
         points[:, target.names.index(name)] = edges[index] + part * np.diff(edges)[index]
@@ -133,7 +135,8 @@ def _scan_starts(target: Target, scan: Scan, count: int) -> np.ndarray:
     points = in_cells(target, scan, cells, np.full((cells.size, where.shape[1]), 0.5))
     for axis, prior in enumerate(target.priors):
         if prior.name not in scan.edges:
-            points[:, axis] = prior.quantile(0.3 + 0.3 * target.rng.random(cells.size))
+            law = scan.guides.get(prior.name, prior)
+            points[:, axis] = law.quantile(0.3 + 0.3 * target.rng.random(cells.size))
     return points
 
 

@@ -61,7 +61,7 @@ class Target:
         return out
 
     def log_prior(self, points: np.ndarray, capped: bool = False) -> np.ndarray:
-        return self.log_priors(points, capped).sum(axis=1)
+        return self.log_priors(points, capped).sum(axis=1) + self.problem.log_share
 
     def _ratios(self, points: np.ndarray, blur: float) -> np.ndarray:
         if not self.names:  # every point is the same model
@@ -103,11 +103,11 @@ class Target:
         if not len(points):
             return np.empty((0, fractions.DRAW_WEIGHT + 1))
         limits, uniforms = self._limits(points), self.rng.random((len(points), 3))
+        absent, knee = self.problem.n_absent, self.problem.priors["field_fraction"].knee
 
         def work(part: slice) -> np.ndarray:
-            return fractions.integrate(
-                self._ratios(points[part], blur), limits[part], uniforms[part]
-            )
+            ratios = self._ratios(points[part], blur)
+            return fractions.integrate(ratios, limits[part], uniforms[part], absent, knee)
 
         return self._in_chunks(work, len(points), 1)
 
@@ -130,7 +130,7 @@ class Target:
             member = 1 - moved[..., self.names.index("field_fraction")]
         if "binary_fraction" in self.names:
             binary = moved[..., self.names.index("binary_fraction")]
-        member = np.clip(member, 0.5 / self.problem.n_stars, 1 - 1e-4)
+        member = np.clip(member, 0.5 / (self.problem.n_stars + self.problem.n_absent), 1 - 1e-4)
 
         def work(part: slice) -> np.ndarray:
             ratios = self._ratios(moved[part].reshape(-1, dim), blur)
@@ -141,6 +141,10 @@ class Target:
             return np.concatenate([scores.sum(2, keepdims=True), scores @ scores.mT], axis=2)
 
         both = self._in_chunks(work, size, dim + 1)
+        if "field_fraction" in self.names:
+            axis = self.names.index("field_fraction")
+            both[:, axis, 0] += self.problem.n_absent / (1 - member[:, 0])
+            both[:, axis, axis + 1] += self.problem.n_absent / (1 - member[:, 0]) ** 2
         with np.errstate(invalid="ignore"):
             pull = (self.log_priors(points + steps, True) - self.log_priors(points, True)) / steps
         slope = both[..., 0] + np.nan_to_num(pull, nan=0.0, posinf=0.0, neginf=0.0)

@@ -1,5 +1,6 @@
 """From the evidence to a result: summaries, checks and the verdict."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,20 @@ from ..evidence.priors import Prior
 from ..evidence.problem import Evidence, effective_size
 from ..result import ValidationResult
 from .candidate import Candidate
-from .checks import goodness
 from .checks.consistency import check_binaries, check_edges, check_field_size, check_leverage
 from .checks.finding import Finding
+from .checks.goodness import goodness_of_fit
 from .checks.parallaxes import check_distance, compare_parallaxes
-from .posterior import draw_values, parameter_table, sample_table, star_properties, with_columns
+from .cone import Cone
+from .posterior import on_all_rows, parameter_table, sample_table, star_properties, with_columns
 
 _LN10 = np.log(10)
 _OBJECTIONS = {
     "field_uncertainty": "log10 BF falls to {guard:.1f} allowing for the field's uncertainty",
     "parallax_mismatch": "the field's parallaxes do not match the candidate's",
     "few_stars": "it rests on one or two stars",
+    "cut_cone": "the cone was cut close to the candidate's astrometry",
+    "off_center": "the clump that it found is at another proper motion",
     "not_converged": "its integration did not converge",
 }
 
@@ -30,14 +34,14 @@ def _too_rough(evidence: Evidence, threshold: float) -> bool:
 
 
 def judge(
-    plain: float, guard: float | None, failed: list[str], threshold: float
+    plain: float, guard: float | None, failed: list[str], threshold: float, data: str = "diagram"
 ) -> tuple[str, str]:
     """The verdict, and one sentence of reason."""
     if plain > threshold and failed:
         why = " and ".join(_OBJECTIONS[name] for name in failed).format(guard=guard)
         return "inconclusive", f"The Bayes factor is high but was held back, because {why}."
     if plain > threshold:
-        why = f"The diagram needs a population besides the field (log10 BF above {threshold:g})."
+        why = f"The {data} needs a population besides the field (log10 BF above {threshold:g})."
         return "cluster", why
     if plain > 0:
         return (
@@ -46,7 +50,7 @@ def judge(
         )
     return (
         "no_evidence",
-        "The field alone explains the diagram as well, which does not disprove a cluster.",
+        f"The field alone explains the {data} as well, which does not disprove a cluster.",
     )
 
 
@@ -56,17 +60,20 @@ def assess(
     evidence: Evidence,
     guarded: Evidence | None,
     settings: dict[str, Any],
-    notes: list[str],
+    known: Iterable[Finding],
     rng: np.random.Generator,
 ) -> ValidationResult:
-    """Build the result. ``notes`` are warnings about the priors."""
+    """Build the result. ``known`` is what was found before, as of the priors."""
     plain, threshold = evidence.log_ratio / _LN10, settings["threshold"]
     ratios = candidate.ratios()
     columns, members = star_properties(ratios, evidence, rng)
+    cone = isinstance(candidate, Cone)
+    if isinstance(candidate, Cone):
+        columns = on_all_rows(columns, candidate.near, len(candidate.stars))
     stars, renamed = with_columns(candidate.stars, columns)
     data_notes = [*candidate.notes, *renamed]
 
-    findings = [Finding(note) for note in (*data_notes, *notes, *evidence.notes)]
+    findings = [*map(Finding, data_notes), *known, *map(Finding, evidence.notes)]
     if priors["field_fraction"].high == 0 and (lost := np.sum(columns["membership"] == 0)):
         findings.append(
             Finding(
@@ -79,19 +86,22 @@ def assess(
     fit, guard = None, None
     if settings["checks"]:
         guard = float(plain)  # with no evidence, there is nothing to guard
-        findings += compare_parallaxes(candidate)[0] + check_field_size(candidate)
+        if not cone:
+            findings += compare_parallaxes(candidate)[0] + check_field_size(candidate)
         if plain > threshold:
             findings += check_leverage(ratios, evidence, rng)
-            findings += check_distance(stars, evidence) + check_edges(priors, evidence)
+            findings += check_distance(stars, evidence, candidate.model._modulus) + check_edges(
+                priors, evidence
+            )
             findings += check_binaries(evidence)
-        fit = goodness.goodness_of_fit(candidate, draw_values(evidence, goodness.DRAWS, rng), rng)
+        fit = None if cone else goodness_of_fit(candidate, evidence, rng)
     if guarded is not None:
         guard = float(min(guarded.log_ratio / _LN10, plain))
         if guard <= threshold < plain:
             findings.insert(0, Finding("", "field_uncertainty"))
         findings += [Finding(f"Guarded Bayes factor: {note}") for note in guarded.notes]
-    failed = [item.failed for item in findings if item.failed]
-    verdict, reason = judge(plain, guard, failed, threshold)
+    failed = list(dict.fromkeys(item.failed for item in findings if item.failed))
+    verdict, reason = judge(plain, guard, failed, threshold, "cone" if cone else "diagram")
 
     model = candidate.model
     for name, value in evidence.best.items():

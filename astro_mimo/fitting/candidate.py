@@ -8,12 +8,15 @@ import numpy as np
 from astropy.table import QTable
 
 from ..errors import InputError
-from ..models import MixtureModel
+from ..models import AstrometricModel, FieldKDEModel, MixtureModel
 from ..models.kde import FieldDensity
+from ..models.kinematics import Kinematics
 from ..models.photometry import EVERYTHING, Photometry, Window, close_window
 from ..models.population import Densities
 from ..stars import read_stars, usable_rows, values
 from ..stars.selection import shared_stars
+from ..stars.units import PHOTOMETRY
+from .depth import complete_sample
 
 FEWEST_STARS = 5
 _CHANCE = 1e-3  # below this, one sample's reaching fainter than the other is no accident
@@ -31,11 +34,11 @@ class Candidate:
 
     @cached_property
     def photometry(self) -> Photometry:
-        return Photometry.of(self.stars)
+        return self.model._photometry(self.stars)
 
-    @property
+    @cached_property
     def field(self) -> FieldDensity:
-        return self.model.field._kde(self.window)
+        return self.model.field._at(self.model._modulus)._kde(self.window)
 
     @cached_property
     def field_density(self) -> np.ndarray:
@@ -93,7 +96,7 @@ def _common_window(
 
 def _first_listings(table: QTable, what: str, notes: list[str]) -> np.ndarray:
     """Which rows are not a star listed again. Repeats would count as a narrow sequence."""
-    keys = [values(table, name) for name in ("mag", "color", "mag_err", "color_err", "ra", "dec")]
+    keys = [values(table, name) for name in (*PHOTOMETRY, "ra", "dec")]
     has_ids = "source_id" in table.colnames
     # Photometry rounded to a thousandth can coincide by chance.
     precise = np.mean(np.abs(keys[0] - keys[0].round(3)) > 1e-5) > 0.5
@@ -115,18 +118,8 @@ def _require_stars(count: int, where: str) -> None:
         )
 
 
-def prepare_candidate(model: MixtureModel, stars: Any) -> Candidate:
-    """Leave out the rows that cannot be used, with a note that counts each kind."""
-    model = model.copy()
-    table = read_stars(stars, bands=model.bands)
-    usable, left_out = usable_rows(table, "candidate")
-    notes = [*table.meta.get("warnings", []), *left_out, *model.field._notes, *model.cluster._notes]
-    table, field = table[usable], model.field
-    table = table[_first_listings(table, "candidate", notes)]
-    _require_stars(len(table), "")
-    if not (once := _first_listings(field.stars, "field", notes)).all():
-        field._keep(once)
-    shared = shared_stars(table, field.stars)
+def _take_out_of_field(stars: QTable, field: FieldKDEModel, notes: list[str]) -> None:
+    shared = shared_stars(stars, field.stars)
     if shared.all():
         raise InputError("Every field star is also a candidate star. Give a separate field sample.")
     if shared.any():
@@ -135,6 +128,36 @@ def prepare_candidate(model: MixtureModel, stars: Any) -> Candidate:
             "field. Other members left in the field would lower the Bayes factor."
         )
         field._keep(~shared)
+
+
+def _have_astrometry(stars: QTable, astrometry: AstrometricModel, notes: list[str]) -> np.ndarray:
+    measured = Kinematics.of(stars, None).measured(astrometry._dimensions)
+    what = " or ".join(astrometry.dimensions).replace("_", " ")
+    if not measured.any():
+        raise InputError(f"Every star lacks its {what}. Give those, or leave the dimension out.")
+    if not measured.all():
+        notes.append(f"Left out {np.sum(~measured)} of {measured.size} stars that lack a {what}.")
+    return measured
+
+
+def prepare_candidate(model: MixtureModel, stars: Any) -> Candidate:
+    """Leave out the rows that cannot be used, with a note that counts each kind."""
+    model = model.copy()
+    table = read_stars(stars, bands=model.bands)
+    usable, left_out = usable_rows(table, "candidate")
+    if model.astrometry is not None:
+        left_out = []  # the field is the same cone, and has counted them
+    notes = [*table.meta.get("warnings", []), *left_out, *model.field._notes, *model.cluster._notes]
+    table, field = table[usable], model.field
+    table = table[_first_listings(table, "candidate", notes)]
+    _require_stars(len(table), "")
+    if not (once := _first_listings(field.stars, "field", notes)).all():
+        field._keep(once)
+    if model.astrometry is None:
+        _take_out_of_field(table, field, notes)
+    else:
+        table = table[_have_astrometry(table, model.astrometry, notes)]
+        field._keep(_have_astrometry(field.stars, model.astrometry, notes))
 
     limits = model._limits() or EVERYTHING
     own = Photometry.of(table)
@@ -153,5 +176,13 @@ def prepare_candidate(model: MixtureModel, stars: Any) -> Candidate:
         )
         field._inside(window)
         field._keep(field_inside)
-    model.mag_range = model.cluster.mag_range = field.mag_range = window
-    return Candidate(model, table[inside], window, list(dict.fromkeys(notes)))
+    table = table[inside]
+    if model._modulus is not None:
+        limited = bool(np.isfinite(limits[0]))
+        rows, window = complete_sample((table, field.stars), window, limited, model._modulus, notes)
+        _require_stars(rows[0].sum(), " with a parallax good enough for their own distance")
+        table = table[rows[0]]
+        field._keep(rows[1])
+    model.mag_range = model.cluster.mag_range = window
+    field.mag_range = window if model._modulus is None else None
+    return Candidate(model, table, window, list(dict.fromkeys(notes)))

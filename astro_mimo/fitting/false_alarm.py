@@ -10,6 +10,8 @@ from tqdm.auto import tqdm
 
 from ..errors import InputError, MimoWarning
 from ..result import ValidationResult
+from ..stars.units import PHOTOMETRY
+from .posterior import STAR_COLUMNS
 
 
 def _reshuffles(
@@ -17,15 +19,20 @@ def _reshuffles(
 ) -> Iterator[tuple[QTable, QTable]]:
     """Deal the stars of both samples out again, in the same numbers."""
     field = result.model.field
-    names = ["mag", "color", "mag_err", "color_err"]
-    if "parallax" in result.stars.colnames and "parallax" in field.stars.colnames:
-        names.append("parallax")
+    both = set(result.stars.colnames) & set(field.stars.colnames)
+    names = [*PHOTOMETRY, *(name for name in ("parallax", "parallax_error") if name in both)]
     pooled = vstack([result.stars[names], field.stars[names]], metadata_conflicts="silent")
-    weight = field._photometry.weight
-    pooled["weight"] = np.r_[np.ones(result.n_stars), weight * weight.sum() / np.sum(weight**2)]
+    pooled["weight"] = np.r_[np.ones(result.n_stars), field._photometry.at_effective_size().weight]
     for _ in range(count):
         order = np.argsort(rng.exponential(size=len(pooled)) / pooled["weight"])
         yield pooled[names][order[: result.n_stars]], pooled[order[result.n_stars :]]
+
+
+def _without_members(result: ValidationResult, rng: np.random.Generator) -> QTable:
+    """The cone of a joint fit. Stars go by chance, since a cut would leave a hole in the field."""
+    real = result.log10_bayes_factor > result.settings["threshold"]
+    gone = rng.random(result.n_stars) < real * np.asarray(result.stars["membership"])
+    return result.stars[[name for name in result.stars.colnames if name not in STAR_COLUMNS]][~gone]
 
 
 def _score(result: ValidationResult) -> float:
@@ -41,6 +48,7 @@ def add_false_alarm(
 ) -> None:
     """Fit up to ``count`` null samples with ``run``, and record them in the result."""
     rng = np.random.default_rng([result.settings["seed"], 1])
+    pairs: Iterator[tuple[Any, Any]]
     kind, pairs = "reshuffles", _reshuffles(result, count, rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MimoWarning)
@@ -49,7 +57,10 @@ def add_false_alarm(
                 decoys = result.selection.decoys(count, result.settings["seed"])
             except InputError:  # the cone has no proper motions to move to
                 decoys = []
-            if decoys:
+            if result.model.astrometry is not None:
+                cone = _without_members(result, rng)
+                kind, pairs = "decoys", ((decoy, cone) for decoy in decoys)
+            elif decoys:
                 kind, pairs = "decoys", ((decoy.stars, decoy.field) for decoy in decoys)
         plain, guarded, called = [], [], 0
         for pair in tqdm(pairs, kind.capitalize(), count, disable=not progress, leave=False):

@@ -108,9 +108,11 @@ class BayesFactorFitter(Fitter):
         Parameters
         ----------
         model : MixtureModel
-            It is not changed. The values of its free parameters do not matter.
+            It is not changed. The values of its free parameters do not matter, except that those
+            of its ``astrometry`` say which clump is meant.
         stars : table or path
-            The candidate's stars, in any form that `read_stars` takes.
+            The candidate's stars, in any form that `read_stars` takes. For the joint evidence,
+            the whole cone, or a Selection from it.
 
         Returns
         -------

@@ -125,6 +125,16 @@ def star_properties(
     return columns, {"number": quantiles(number), "mass": quantiles(total)}
 
 
+def on_all_rows(columns: dict[str, Any], rows: np.ndarray, size: int) -> dict[str, Any]:
+    """Columns of some rows, filled out to a table in which no other row can be a member."""
+    index, others = np.zeros(size, int), np.ones(size, bool)
+    index[rows], others[rows] = np.arange(rows.size), False
+    out = {name: column[index] for name, column in columns.items()}
+    for name, column in out.items():
+        column[others] = 0 if name == "membership" else np.ma.masked
+    return out
+
+
 def with_columns(stars: QTable, columns: dict[str, Any]) -> tuple[QTable, list[str]]:
     """The stars with our columns added. A column of theirs with the same name is kept."""
     stars, notes = stars.copy(), []

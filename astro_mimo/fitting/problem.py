@@ -67,7 +67,11 @@ def _prior(model: MixtureModel, name: str, value: float, notes: list[str]) -> Pr
 
 def read_priors(model: MixtureModel) -> tuple[dict[str, Prior], list[str]]:
     """Every parameter's prior, and notes on them. Refuses what cannot be honoured."""
-    if any(part.eqcons or part.ineqcons for part in (model, model.cluster)):
+    if any(
+        part.eqcons or part.ineqcons
+        for part in (model, model.cluster, model.astrometry)
+        if part is not None
+    ):
         raise InputError("This fitter cannot honour eqcons or ineqcons. Use bounds or a prior.")
     notes: list[str] = []
     return {
@@ -80,7 +84,10 @@ def _soften(values: dict[str, Any], blur: float) -> dict[str, Any]:
     return values | {name: np.hypot(values[name], extra) for name, extra in wider.items()}
 
 
-def _scan(priors: dict[str, Prior], densities: Densities) -> Scan | None:
+def scan_prior(
+    priors: dict[str, Prior], densities: Densities, guides: dict[str, Prior]
+) -> Scan | None:
+    """Score the prior's cells. ``guides`` say what is known of some parameters already."""
     free = [name for name in STEPS if not priors[name].is_fixed]
     if not free:
         return None
@@ -103,17 +110,19 @@ def _scan(priors: dict[str, Prior], densities: Densities) -> Scan | None:
     }
     score = scan_scores(densities, edges, values, densities.scale)
     for axis, name in enumerate(STEPS):
-        if priors[name].distribution is not None:
-            mass = np.log(np.maximum(np.diff(priors[name].cdf(edges[name])), 1e-30))
+        if (law := guides.get(name, priors[name])).distribution is not None:
+            mass = np.log(np.maximum(np.diff(law.cdf(edges[name])), 1e-30))
             np.moveaxis(score, axis, -1)[...] += mass.astype(np.float32)
     return Scan(
-        {name: edges[name] for name in free}, score.reshape([edges[n].size - 1 for n in free])
+        {name: edges[name] for name in free},
+        score.reshape([edges[name].size - 1 for name in free]),
+        {name: guide for name, guide in guides.items() if name not in STEPS},
     )
 
 
 def make_problem(priors: dict[str, Prior], densities: Densities) -> Problem:
     return Problem(
-        priors, densities, len(densities.stars), lambda: _scan(priors, densities), _soften
+        priors, densities, len(densities.stars), lambda: scan_prior(priors, densities, {}), _soften
     )
 
 
@@ -128,7 +137,7 @@ def set_priors(model: MixtureModel, priors: Mapping[str, Any]) -> None:
         parameter.fixed, parameter.prior = False, None
         if hasattr(given, "cdf"):
             parameter.prior = given
-            default = SPECS[name].bounds if name in SPECS else None
+            default = model.cluster._default_bounds.get(name)
             # Default bounds that nobody chose should not cut down a prior that somebody did.
             if default and parameter.bounds == default and _cut_off(model, name, *default) > 0.01:
                 parameter.bounds = (None, None)

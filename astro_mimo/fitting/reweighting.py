@@ -14,7 +14,8 @@ from ..evidence.problem import Evidence, effective_size
 from ..result import ValidationResult
 from .assessment import assess
 from .candidate import Candidate
-from .inference import integrate_guarded
+from .checks.finding import Finding
+from .integration import integrate_guarded
 from .posterior import STAR_COLUMNS
 from .problem import read_priors, set_priors
 
@@ -56,6 +57,11 @@ def _reweighted(
 def reweight(result: ValidationResult, priors: dict[str, Any]) -> ValidationResult:
     if not priors:
         raise InputError("Give a new prior, as in reweight(metallicity=scipy.stats.norm(0, 0.1)).")
+    if result.model.astrometry is not None:
+        raise InputError(
+            "A joint result cannot be reweighted, since its field depends on its members. "
+            "Fit again with the new prior."
+        )
     model = result.model.copy()
     old = read_priors(model)[0]
     set_priors(model, priors)
@@ -92,7 +98,7 @@ def reweight(result: ValidationResult, priors: dict[str, Any]) -> ValidationResu
     elif result.settings["checks"] and evidence.log_ratio > 0:  # there was nothing to guard before
         guarded = integrate_guarded(candidate, new, evidence, 1, rng)
     settings = result.settings | {"reweighted": True}
-    out = assess(candidate, new, evidence, guarded, settings, notes, rng)
+    out = assess(candidate, new, evidence, guarded, settings, map(Finding, notes), rng)
     for note in out.warnings:
         if note not in result.warnings:
             warnings.warn(note, MimoWarning, stacklevel=3)

@@ -34,6 +34,8 @@ class ResultConverter:
 class ModelConverter(ResultConverter):
     tags = [f"{_BASE}/tags/model-1.0.0"]
     types = [
+        "astro_mimo.models.astrometric.AstrometricModel",
+        "astro_mimo.models.composite.CompositeModel",
         "astro_mimo.models.field.FieldKDEModel",
         "astro_mimo.models.mixture.MixtureModel",
         "astro_mimo.models.ssp.SSPModel",

@@ -13,8 +13,9 @@ import numpy as np
 from ..errors import InputError, MimoWarning
 from ..isochrones import IsochroneGrid, storage
 from ..isochrones.grid import bundled_grid, decode_grid
-from ..models import FieldKDEModel, MixtureModel, SSPModel
-from ..models.base import DiagramModel
+from ..models import AstrometricModel, CompositeModel, FieldKDEModel, MixtureModel, SSPModel
+from ..models.base import DiagramModel, StarModel
+from ..models.history import NAMED
 from .functions import tabulate
 from .nodes import Codec, Loader, Node, Saver, instance_of, look_up
 
@@ -48,11 +49,32 @@ def _ssp_arguments(model: SSPModel) -> dict[str, Any]:
     }
 
 
+def _composite_arguments(model: CompositeModel) -> dict[str, Any]:
+    history = model._history
+    return _ssp_arguments(model) | {
+        "history": history.kind if history.table is None else history.table,
+        "bursts": history.bursts if history.kind == "bursts" else None,
+        "components": history.components,
+    }
+
+
+def _astrometric_arguments(model: AstrometricModel) -> dict[str, Any]:
+    cuts = model._cuts()
+    return {name: cuts[name] for name in ("ra", "dec", "pmra", "pmdec", "parallax")}
+
+
+def _mixture_arguments(model: MixtureModel) -> dict[str, Any]:
+    parts = {name: getattr(model, name) for name in ("cluster", "field", "astrometry")}
+    return parts | {"common_distance": model._modulus}
+
+
 # For each model, its arguments other than mag_range, name, meta and the parameters.
 ARGUMENTS: dict[type, Callable[[Any], dict[str, Any]]] = {
     SSPModel: _ssp_arguments,
     FieldKDEModel: lambda m: {"field": m.stars, "bands": m.bands, "preset": m.preset},
-    MixtureModel: lambda m: {"cluster": m.cluster, "field": m.field},
+    MixtureModel: _mixture_arguments,
+    CompositeModel: _composite_arguments,
+    AstrometricModel: _astrometric_arguments,
 }
 
 
@@ -67,8 +89,10 @@ def _save_model(model: Any, save: Saver) -> Node:
     kind = next(kind for kind in type(model).__mro__ if kind in ARGUMENTS)
     if any(model.tied.values()) or model.eqcons or model.ineqcons:
         raise InputError("tied, eqcons and ineqcons are code, which is never stored. Remove them.")
-    common = {"mag_range": model._window, "name": model.name, "meta": dict(model.meta)}
-    parts = [part for part in vars(model).values() if isinstance(part, DiagramModel)]
+    common = {"name": model.name, "meta": dict(model.meta)}
+    if isinstance(model, DiagramModel):
+        common["mag_range"] = model._window
+    parts = [part for part in vars(model).values() if isinstance(part, StarModel)]
     own = {
         name: {"value": value} | {key: getattr(getattr(model, name), key) for key in _STATE}
         for name, value in model._values().items()
@@ -89,7 +113,8 @@ def _save_model(model: Any, save: Saver) -> Node:
 def _load_model(node: Node, load: Loader) -> Any:
     kind = look_up({kind.__name__: kind for kind in ARGUMENTS}, node["class"])
     arguments = load.pairs(node["arguments"])
-    if any(isinstance(arguments.get(name), str | list | tuple) for name in ("field", "isochrones")):
+    data = [arguments.get(name) for name in ("field", "isochrones", "history")]
+    if any(isinstance(item, str | list | tuple) and item not in NAMED for item in data):
         raise InputError("It is damaged: a model names another file in place of its data.")
     with warnings.catch_warnings(action="ignore", category=MimoWarning):  # given at the time
         model = kind(**arguments)

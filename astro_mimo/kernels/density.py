@@ -7,6 +7,7 @@ from .isochrone import (
     EXTINCTION,
     METALLICITY,
     MODULUS,
+    SHARE,
     interpolate,
     lookup,
     segment_numbers,
@@ -174,7 +175,7 @@ def prepare(grid: tuple, theta: np.ndarray, log_density: np.ndarray, log_span: n
     """One population's parameters, tracks, stars in each strip, and their tilt along it."""
     mass, rows = interpolate(grid, theta[AGE], theta[METALLICITY], theta[EXTINCTION])
     tracks = make_tracks(mass, rows)
-    number, tilt = segment_numbers(mass, tracks[5], log_density, log_span)
+    number, tilt = segment_numbers(mass, tracks[5], log_density, log_span, theta[SHARE])
     return theta, tracks, number, tilt
 
 
@@ -214,8 +215,9 @@ def densities(
 ) -> np.ndarray:
     """Densities times ``scale``, as [parameter set, single or binary, star].
 
-    Each density integrates to one over the window, or is zero when the window holds no model
-    star. ``finest`` is the finest rule of mass ratios that may be used.
+    ``thetas[set]`` has a row for each population that is summed. Each density integrates to one
+    over the window, or is zero when the window holds no model star. ``finest`` is the finest
+    rule of mass ratios that may be used.
     """
     size = stars.shape[1]
     out = np.zeros((thetas.shape[0], 2, size), np.float32)
@@ -226,12 +228,13 @@ def densities(
     for k in range(thetas.shape[0]):
         log_density = log_densities[min(k, log_densities.shape[0] - 1)]
         weights = ratio_weights[min(k, ratio_weights.shape[0] - 1)]
-        population = prepare(grid, thetas[k], log_density, log_span)
+        populations = [prepare(grid, theta, log_density, log_span) for theta in thetas[k]]
         counts.fill(0.0)
         todo, these = np.arange(size), stars
         for rule in range(min(finest, NORMAL), finest + 1):
             sums[: todo.size].fill(0.0)
-            _add_population(population, rule, weights, view, (these, sums, near, runs))
+            for population in populations:
+                _add_population(population, rule, weights, view, (these, sums, near, runs))
             again = 0
             for row in range(todo.size):
                 s = todo[row]

@@ -45,25 +45,17 @@ def _place(centre: float, precision: float, generator: np.random.Generator) -> f
 
 
 @kernel
-def draw_systems(
-    grid: tuple,
-    theta: np.ndarray,
-    log_density: np.ndarray,
-    log_span: np.ndarray,
+def _offer(
+    prepared: tuple,
     weights: np.ndarray,
     stars: np.ndarray,
+    state: tuple,
     generator: np.random.Generator,
-) -> np.ndarray:
-    """Rows of each star's mass if single, and its primary mass and mass ratio if binary.
-
-    NaN where it cannot be one. Each segment replaces a star's draw with probability equal to
-    its share of the density so far, which leaves a fair draw without storing the terms.
-    """
-    out = np.full((3, stars.shape[1]), np.nan)
-    # A star's draw is next replaced when its density so far passes this level.
-    so_far, level = np.zeros((2, stars.shape[1])), np.zeros((2, stars.shape[1]))
+) -> None:
+    """Let each segment of one population replace the stars' draws."""
+    theta, tracks, number, tilt = prepared
+    out, so_far, level = state
     terms = np.empty((3, WIDTH), np.float32)
-    _, tracks, number, tilt = prepare(grid, theta, log_density, log_span)
     mass, modulus = tracks[0], theta[MODULUS]
     low = high = stars.shape[1]
     for i in range(mass.size - 1):
@@ -99,4 +91,27 @@ def draw_systems(
                         out[2, s] = _ENDS[start + lane] - generator.random() * _WIDTHS[start + lane]
                     part = (piece + _place(terms[1, lane], terms[2, lane], generator)) / pieces
                     out[kind, s] = mass[i] + part * (mass[i + 1] - mass[i])
+
+
+@kernel
+def draw_systems(
+    grid: tuple,
+    thetas: np.ndarray,
+    log_density: np.ndarray,
+    log_span: np.ndarray,
+    weights: np.ndarray,
+    stars: np.ndarray,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """Rows of each star's mass if single, and its primary mass and mass ratio if binary.
+
+    NaN where it cannot be one. Each segment replaces a star's draw with probability equal to
+    its share of the density so far, which leaves a fair draw without storing the terms.
+    """
+    out = np.full((3, stars.shape[1]), np.nan)
+    # A star's draw is next replaced when its density so far passes this level.
+    so_far, level = np.zeros((2, stars.shape[1])), np.zeros((2, stars.shape[1]))
+    for theta in thetas:
+        prepared = prepare(grid, theta, log_density, log_span)
+        _offer(prepared, weights, stars, (out, so_far, level), generator)
     return out

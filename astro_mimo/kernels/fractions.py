@@ -96,7 +96,7 @@ def _extent(
 
 
 @kernel
-def _gather(ratios: np.ndarray, single: np.ndarray, binary: np.ndarray) -> tuple:
+def _gather(ratios: np.ndarray, absent: int, single: np.ndarray, binary: np.ndarray) -> tuple:
     """Pack the stars near the model; the others each contribute 1 - e."""
     near = 0
     for s in range(ratios.shape[1]):
@@ -104,7 +104,7 @@ def _gather(ratios: np.ndarray, single: np.ndarray, binary: np.ndarray) -> tuple
         near += ratios[0, s] + ratios[1, s] > 1e-7
     for pad in range(near, near + WIDTH):  # a ratio of one changes nothing
         single[pad] = binary[pad] = 1.0
-    return single, binary, near, ratios.shape[1] - near
+    return single, binary, near, ratios.shape[1] + absent - near
 
 
 @inlined
@@ -139,33 +139,48 @@ def _fill(
         store(nodes, j * WIDTH, value)
 
 
+@inlined
+def _log_prior(e: float, low: float, high: float, knee: float) -> float:
+    """ln of the member fraction's prior, over the flat one."""
+    if knee <= 0.0 or high <= low:
+        return 0.0
+    return np.log((high - low) / ((e + knee) * np.log((high + knee) / (low + knee))))
+
+
 @kernel
-def integrate(ratios: np.ndarray, limits: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """Average the likelihood ratio over flat priors on both fractions.
+def integrate(
+    ratios: np.ndarray, limits: np.ndarray, uniforms: np.ndarray, absent: int, knee: float
+) -> np.ndarray:
+    """Average the likelihood ratio over the priors on both fractions.
 
     ``ratios`` is [set, single or binary, star]. ``limits[set]`` holds the least and greatest
     member fraction, then binary fraction; equal limits fix one. ``uniforms[set]`` holds the
-    three random numbers of the draw.
+    three random numbers of the draw. ``absent`` more stars have ratios of zero. The priors are
+    flat, except that with a ``knee`` above zero the member fraction's is flat in ln(e + knee).
     """
     out = np.zeros((ratios.shape[0], DRAW_WEIGHT + 1))
     buffers = np.ones((3, ratios.shape[2] + 2 * WIDTH), np.float32)
     nodes = np.empty((_BINARY_RULE.shape[1], WIDTH), np.float32)
-    mass = np.empty(nodes.size)
+    mass, size = np.empty(nodes.size), ratios.shape[2] + absent
     for k in range(ratios.shape[0]):
-        stars = _gather(ratios[k], buffers[0], buffers[1])
+        stars = _gather(ratios[k], absent, buffers[0], buffers[1])
         e_low, e_high, f_low, f_high = limits[k, 0], limits[k, 1], limits[k, 2], limits[k, 3]
         e, f = (
-            e_low + (e_high - e_low) * (0.02 + 0.5 * stars[2] / ratios.shape[2]),
+            e_low + (e_high - e_low) * (0.02 * ratios.shape[2] + 0.5 * stars[2]) / size,
             0.5 * (f_low + f_high),
         )
         for _ in range(3):
             e = _climb(stars, e, f, 0, e_low, e_high)
             # With no members the binary fraction has no effect, so look just inside.
-            f = _climb(stars, max(e, 0.5 / ratios.shape[2]), f, 1, f_low, f_high)
+            f = _climb(stars, max(e, 0.5 / size), f, 1, f_low, f_high)
         peak = _log_likelihood(stars, e, f)
         e0, e1 = _extent(stars, e, f, peak, 0, e_low, e_high)
         f0, f1 = _extent(stars, e, f, peak, 1, f_low, f_high)
         _fill(stars, e, f, (e0, e1, f0, f1), buffers[2], nodes)
+        for i in range(WIDTH):
+            prior = _log_prior(e0 + (e1 - e0) * _MEMBER_RULE[0, i], e_low, e_high, knee)
+            for j in range(nodes.shape[0]):
+                nodes[j, i] += prior
 
         top, running = nodes.max(), 0.0
         for j in range(nodes.shape[0]):
@@ -185,11 +200,12 @@ def integrate(ratios: np.ndarray, limits: np.ndarray, uniforms: np.ndarray) -> n
         out[k, DRAW_MEMBER], out[k, DRAW_BINARY] = e, f
         out[k, DRAW_LIKELIHOOD] = _log_likelihood(stars, e, f)
         out[k, DRAW_WEIGHT] = out[k, DRAW_LIKELIHOOD] - peak - nodes[j, i]
+        out[k, DRAW_WEIGHT] += _log_prior(e, e_low, e_high, knee)
     return out
 
 
 @kernel
-def log_likelihood(ratios: np.ndarray, member: float, binary: float) -> float:
+def log_likelihood(ratios: np.ndarray, member: float, binary: float, absent: int) -> float:
     """ln of the likelihood ratio of one set of ratios, [single or binary, star]."""
     buffers = np.empty((2, ratios.shape[1] + WIDTH), np.float32)
-    return _log_likelihood(_gather(ratios, buffers[0], buffers[1]), member, binary)
+    return _log_likelihood(_gather(ratios, absent, buffers[0], buffers[1]), member, binary)

@@ -11,7 +11,7 @@ from .simd import WIDTH, load, store
 from .special import exp
 
 # Columns of a row of population parameters.
-AGE, METALLICITY, MODULUS, EXTINCTION, SCATTER, DEPTH, REDDENING_SPREAD = range(7)
+AGE, METALLICITY, MODULUS, EXTINCTION, SCATTER, DEPTH, REDDENING_SPREAD, SHARE = range(8)
 # Rows of an isochrone: three bands, then d(magnitude)/d(A_V) in each.
 MAG, BLUE, RED, SLOPES = 0, 1, 2, 3
 
@@ -84,6 +84,7 @@ def segment_numbers(
     log_mass: np.ndarray,
     log_density: np.ndarray,
     log_span: np.ndarray,
+    share: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Stars in each segment, and the relative change of their density along it.
 
@@ -98,6 +99,6 @@ def segment_numbers(
     number, tilt = np.zeros(mass.size, np.float32), np.zeros(mass.size, np.float32)
     for i in range(mass.size - 1):
         mean = 0.5 * (density[i + 1] + density[i])
-        number[i] = mean * max(mass[i + 1] - mass[i], 0.0)
+        number[i] = share * mean * max(mass[i + 1] - mass[i], 0.0)
         tilt[i] = (density[i + 1] - density[i]) / mean
     return number, tilt

@@ -97,7 +97,7 @@ def scan(
     for k in range(isochrones.shape[0]):
         mass, bands = interpolate(grid, isochrones[k, 0], isochrones[k, 1], 0.0)
         tracks = make_tracks(mass, bands)
-        number, _ = segment_numbers(mass, tracks[5], log_density, log_span)
+        number, _ = segment_numbers(mass, tracks[5], log_density, log_span, 1.0)
         sharp.fill(0.0)
         _draw(tracks, number, ratio_weights, frame, sharp)
         image.fill(0.0)

@@ -10,6 +10,7 @@ from astropy.table import QTable
 
 from ..errors import InputError
 from ..stars import parse_bands, read_stars
+from ..stars.units import PHOTOMETRY
 from .parameters import SPECS, standard_unit, to_value
 from .photometry import DENSITY_UNIT, Photometry, Window, as_window, photometry_of_all
 
@@ -30,22 +31,18 @@ def check_count(size: Any) -> int:
 
 
 def star_table(stars: Photometry, bands: tuple[str, str], **columns: Any) -> QTable:
-    names = ("mag", "color", "mag_err", "color_err")
-    table = QTable({name: getattr(stars, name) * u.mag for name in names} | columns)
+    table = QTable({name: getattr(stars, name) * u.mag for name in PHOTOMETRY} | columns)
     table.meta.update(bands=list(bands), simulated=True)
     return table
 
 
-class DiagramModel(Model):
-    """A probability density in the colour-magnitude diagram."""
+class StarModel(Model):
+    """A probability density of stars."""
 
     n_inputs = 1
     n_outputs = 1
     fittable = True
     linear = False
-
-    _window: Window | None = None
-    bands: tuple[str, str]
 
     def __init__(self, parameters: Mapping[str, Parameter], **kwargs: Any) -> None:
         # Which parameters exist depends on the instance, as with Astropy's polynomials.
@@ -84,6 +81,27 @@ class DiagramModel(Model):
         pairs = zip(self.param_names, parameters, strict=True)
         return {name: float(u.Quantity(self._checked(name, value)).value) for name, value in pairs}
 
+    def __call__(self, stars: Any) -> u.Quantity:
+        """The density at each row of a star table."""
+        return self.evaluate(stars, *(getattr(self, name) for name in self.param_names))
+
+    def _settings(self) -> dict[str, Any]:
+        """What defines the model besides its parameters, for printing."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._format_repr(kwargs=self._settings())
+
+    def __str__(self) -> str:
+        return self._format_str(keywords=list(self._settings().items()))
+
+
+class DiagramModel(StarModel):
+    """A density in the colour-magnitude diagram, in mag**-2, and zero outside ``mag_range``."""
+
+    _window: Window | None = None
+    bands: tuple[str, str]
+
     @property
     def mag_range(self) -> u.Quantity | None:
         """The bright and faint limits within which the density integrates to one."""
@@ -92,10 +110,6 @@ class DiagramModel(Model):
     @mag_range.setter
     def mag_range(self, limits: Any) -> None:
         self._window = as_window(limits)
-
-    def __call__(self, stars: Any) -> u.Quantity:
-        """The density at each row of a star table, in mag**-2; zero outside ``mag_range``."""
-        return self.evaluate(stars, *(getattr(self, name) for name in self.param_names))
 
     def evaluate(self, stars: Any, *parameters: Any) -> u.Quantity:
         """The density at each row, for parameters in the order of ``param_names``."""
@@ -106,11 +120,4 @@ class DiagramModel(Model):
         raise NotImplementedError
 
     def _settings(self) -> dict[str, Any]:
-        """What defines the model besides its parameters, for printing."""
         return {"bands": self.bands, "mag_range": self._window}
-
-    def __repr__(self) -> str:
-        return self._format_repr(kwargs=self._settings())
-
-    def __str__(self) -> str:
-        return self._format_str(keywords=list(self._settings().items()))

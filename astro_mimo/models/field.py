@@ -1,6 +1,7 @@
 """The field population."""
 
 import warnings
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from astropy.table import QTable
 from ..errors import InputError, MimoWarning
 from ..stars import read_stars, usable_rows
 from .base import DiagramModel, Seed, as_bands, check_count, star_table
+from .depth import moved, own_moduli
 from .kde import PUBLISHED, FieldDensity, cross_validate
 from .parameters import is_published
 from .photometry import EVERYTHING, Photometry, Window, close_window
@@ -102,6 +104,20 @@ class FieldKDEModel(DiagramModel):
             self._photometry[rows],
             None,
         )
+
+    def _at(self, modulus: float | None) -> "FieldKDEModel":
+        """The field as it would be at a common distance, less the stars that cannot be moved."""
+        if modulus is None:
+            return self
+        out = copy(self)
+        out._keep(np.isfinite(own_moduli(self.stars)[0]))
+        out._photometry = moved(out._photometry, out.stars, modulus)
+        if len(out.stars) < FEWEST_STARS:
+            raise InputError(
+                f"Only {len(out.stars)} field stars have a parallax good enough for their own "
+                f"distance, and {FEWEST_STARS} are needed. Free distance_spread instead."
+            )
+        return out
 
     def _kde(self, window: Window) -> FieldDensity:
         if self._estimate is None or self._estimate.window != window:

@@ -110,7 +110,7 @@ class FieldDensity:
         mag[on_floor] = rng.uniform(*self.window, on_floor.sum())
         color[on_floor] = self.middle + rng.standard_t(4, on_floor.sum())
         like = self.stars[KDTree(self.stars.mag[:, None]).query(mag[:, None])[1]]
-        return Photometry(mag, color, like.mag_err, like.color_err, np.ones(size))
+        return Photometry.plain(mag, color, like.mag_err, like.color_err)
 
 
 def cross_validate(

@@ -7,22 +7,27 @@ import numpy as np
 from astropy.table import QTable, vstack
 
 from ..errors import InputError
+from ..stars import read_stars
+from .astrometric import AstrometricModel
 from .base import DiagramModel, Seed, check_count, star_table
-from .field import FieldKDEModel
-from .parameters import make_parameter
-from .photometry import Photometry, Window, close_window
+from .depth import moved, scatter_in_distance
+from .field import FEWEST_STARS, FieldKDEModel
+from .joint import JointField, place_in_cone
+from .kinematics import Kinematics
+from .parameters import make_parameter, to_value
+from .photometry import DENSITY_UNIT, Photometry, Window, close_window, photometry_of_all
 from .ssp import SSPModel, error_model
 
 
 class MixtureModel(DiagramModel):
     """A stellar population among field stars.
 
-    It has the population's parameters, shared with it as in Astropy's compound models, and
+    It has its parts' parameters, shared with them as in Astropy's compound models, and
     ``field_fraction``.
 
     Parameters
     ----------
-    cluster : SSPModel
+    cluster : SSPModel or CompositeModel
         The population.
     field : FieldKDEModel
         The field.
@@ -31,6 +36,13 @@ class MixtureModel(DiagramModel):
     mag_range : pair of float or Quantity, optional
         The magnitude limits of both parts. By default, the range common to those that the
         parts have; limits that none has are taken from the stars.
+    astrometry : AstrometricModel, optional
+        Weigh the joint evidence of the diagram and these dimensions. The field must then be
+        the whole cone. Positions are measured against the field's own spread on the sky, so
+        they add no unit to the density.
+    common_distance : float or Quantity, optional
+        A distance modulus, or a distance, to which every star of both parts is moved by its own
+        parallax. ``distance_modulus`` and ``mag_range`` then describe the moved stars.
     **kwargs
         Parameter values, and Astropy's ``fixed``, ``bounds``, ``name`` and ``meta``.
 
@@ -50,6 +62,8 @@ class MixtureModel(DiagramModel):
         field_fraction: Any = None,
         *,
         mag_range: Any = None,
+        astrometry: "AstrometricModel | None" = None,
+        common_distance: Any = None,
         **kwargs: Any,
     ) -> None:
         if not isinstance(cluster, SSPModel) or not isinstance(field, FieldKDEModel):
@@ -62,10 +76,26 @@ class MixtureModel(DiagramModel):
                 f"The population is in the bands {cluster.bands} but the field in {field.bands}. "
                 "Give both the same bands=."
             )
+        if astrometry is not None and not isinstance(astrometry, AstrometricModel):
+            raise InputError("astrometry must be an AstrometricModel, or None.")
+        if astrometry is not None and (common_distance is not None or field.preset):
+            raise InputError(
+                "The joint evidence works with neither common_distance nor the published field "
+                "kernels. Leave those out; for depth, free distance_spread."
+            )
         self.cluster, self.field, self.bands = cluster, field, cluster.bands
+        self.astrometry, self._modulus = astrometry, None
+        if common_distance is not None:
+            self._modulus = to_value(common_distance, u.mag, "common_distance")
+            if not -5 <= self._modulus <= 20:
+                raise InputError(
+                    f"common_distance={common_distance} is no modulus that parallaxes reach. "
+                    "Give a distance with its unit, as in 135 * u.pc."
+                )
         self.mag_range = mag_range
         self._limits()
-        parameters = {name: getattr(cluster, name) for name in cluster.param_names}
+        parts = [cluster] if astrometry is None else [cluster, astrometry]
+        parameters = {name: getattr(part, name) for part in parts for name in part.param_names}
         parameters["field_fraction"] = make_parameter("field_fraction")
         super().__init__(parameters, field_fraction=field_fraction, **kwargs)
 
@@ -90,10 +120,42 @@ class MixtureModel(DiagramModel):
         limits = self._limits()
         return None if limits is None else limits * u.mag
 
-    def _density(self, stars: Photometry, values: dict[str, float]) -> np.ndarray:
-        window = close_window(self._limits(), self.field._photometry.mag, stars.mag)
-        cluster = self.cluster._density(stars, values, window)
-        return cluster + values["field_fraction"] * (self.field._kde(window)(stars) - cluster)
+    @property
+    def common_distance(self) -> u.Quantity | None:
+        """The distance modulus to which every star is moved, if any."""
+        return None if self._modulus is None else self._modulus * u.mag
+
+    def _photometry(self, table: QTable) -> Photometry:
+        """Stars as the model sees them."""
+        return moved(Photometry.of(table), table, self._modulus)
+
+    def _joint_field(self, window: Window) -> JointField:
+        assert self.astrometry is not None
+        dimensions, origin = self.astrometry._dimensions, self.astrometry._origin
+        stars, sky = self.field._photometry, Kinematics.of(self.field.stars, origin)
+        rows = stars.within(window) & sky.measured(dimensions)
+        if rows.sum() < FEWEST_STARS:
+            raise InputError(
+                f"Only {rows.sum()} field stars have a {' and '.join(dimensions.names)}. Give "
+                "those columns, or leave the dimension out."
+            )
+        return JointField(stars[rows], sky[rows], window, dimensions, origin)
+
+    def evaluate(self, stars: Any, *parameters: Any) -> u.Quantity:
+        """The density at each row, for parameters in the order of ``param_names``."""
+        table, values = read_stars(stars, bands=self.bands), self._values(parameters)
+        photometry = moved(photometry_of_all(table), table, self._modulus)
+        field, unit = self.field._at(self._modulus), DENSITY_UNIT
+        window = close_window(self._limits(), field._photometry.mag, photometry.mag)
+        member = self.cluster._density(photometry, values, window)
+        if self.astrometry is None:
+            other = field._kde(window)(photometry)
+        else:
+            sky, own = self._joint_field(window), self.astrometry._kinematics(table)
+            member *= sky.cluster(own)(values)[0]
+            other = sky.diagram(photometry) * sky.astrometric(photometry, own.motion)
+            unit = unit * self.astrometry._unit(on_sky=False)
+        return (member + values["field_fraction"] * (other - member)) * unit
 
     def sample(
         self, size: int, seed: Seed = None, *, mag_err: Any = None, color_err: Any = None
@@ -113,6 +175,7 @@ class MixtureModel(DiagramModel):
         -------
         QTable
             The photometry and ``is_member``, and the members' true masses and mass ratios.
+            With ``astrometry`` or ``common_distance``, also the astrometry that those use.
 
         Examples
         --------
@@ -123,17 +186,31 @@ class MixtureModel(DiagramModel):
         20
         """
         rng = np.random.default_rng(seed)
-        window = close_window(self._limits(), self.field._photometry.mag)
-        n_field = rng.binomial(check_count(size), self._values()["field_fraction"])
+        field, values = self.field._at(self._modulus), self._values()
+        window = close_window(self._limits(), field._photometry.mag)
+        sky = None if self.astrometry is None else self._joint_field(window)
+        n_field = rng.binomial(check_count(size), values["field_fraction"])
         members = self.cluster._sample(size - n_field, rng, window, error_model(mag_err, color_err))
-        others = star_table(self.field._kde(window).sample(n_field, rng), self.bands)
+        density = field._kde(window) if sky is None else sky.diagram
+        others = star_table(density.sample(n_field, rng), self.bands)
+        if sky is not None and self.astrometry is not None:
+            place_in_cone(members, sky, values, rng)
+            self.astrometry._add_motion(members, values, rng)
+            place_in_cone(others, sky, None, rng)
+            self.astrometry._set_motion(others, sky.sample_motion(Photometry.of(others), rng))
         others["true_mass"] = np.full(n_field, np.nan) * u.Msun
         others["true_mass_ratio"] = np.full(n_field, np.nan)
         stars = vstack([members, others])
         stars["is_member"] = np.arange(size) < len(members)
         stars.meta = members.meta
+        if self._modulus is not None:
+            scatter_in_distance(stars, field.stars, self._modulus, rng)
         return stars[rng.permutation(size)]
 
     def _settings(self) -> dict[str, Any]:
         settings = self.cluster._settings() | {"mag_range": self._limits()}
+        if self.astrometry is not None:
+            settings["astrometry"] = self.astrometry.dimensions
+        if self._modulus is not None:
+            settings["common_distance"] = self._modulus
         return settings | {"n_field": len(self.field.stars)}

@@ -21,6 +21,9 @@ class Spec(NamedTuple):
     fixed: bool = False
 
 
+MOST_BURSTS = 4
+_ANY, _PM = (-np.inf, np.inf), u.mas / u.yr
+
 SPECS = {
     "log_age": Spec(9.0, (6.2, 10.15), (0, 11), 0.001, "log10 of the age in years"),
     "metallicity": Spec(0.0, (-2.0, 0.5), (-10, 3), 0.003, "[M/H]"),
@@ -37,7 +40,23 @@ SPECS = {
     "break_mass": Spec(0.5, (0.2, 2), (0.01, 300), 0.005, "Mass of the break", u.Msun),
     "peak_mass": Spec(0.25, (0.05, 2), (0.001, 300), 0.005, "Peak of dN/dlog M", u.Msun),
     "mass_width": Spec(0.55, (0.15, 1.2), (0.02, 10), 0.005, "Width of dN/dlog M in dex"),
+    # Composite populations
+    "metallicity_spread": Spec(0.2, (0, 0.6), (0, 2), 0.003, "Spread in [M/H]"),
+    "age_span": Spec(0.5, (0, 1.5), (0, 5), 0.002, "Duration of star formation in log age"),
+    "log_timescale": Spec(9.3, (8.5, 10.5), (6, 13), 0.01, "log10 of its e-folding time in years"),
+    # Astrometry. Open bounds are closed around the cone by the fit.
+    "ra": Spec(0.0, _ANY, (-360, 720), 2e-4, "Right ascension of the centre", u.deg),
+    "dec": Spec(0.0, _ANY, (-90, 90), 2e-4, "Declination of the centre", u.deg),
+    "half_radius": Spec(0.1, _ANY, (1e-6, 360), 2e-4, "Radius of half the members", u.deg),
+    "pmra": Spec(0.0, _ANY, _ANY, 0.001, "Proper motion times cos(dec)", _PM),
+    "pmdec": Spec(0.0, _ANY, _ANY, 0.001, "Proper motion in declination", _PM),
+    "pm_dispersion": Spec(0.1, (0, 1), (0, 1000), 0.001, "Spread along one axis", _PM),
+    "parallax_offset": Spec(-0.017, (-0.2, 0.2), (-5, 5), 3e-4, "Gaia's zero point", u.mas),
+    "parallax_dispersion": Spec(0.02, (0, 0.1), (0, 1000), 0.001, "Spread in parallax", u.mas),
 }
+for _k in range(2, MOST_BURSTS + 1):
+    SPECS[f"age_gap_{_k}"] = Spec(0.5, (0, 1.5), (0, 5), 0.001, "Log age after the last burst")
+    SPECS[f"burst_fraction_{_k}"] = Spec(0.5, (0, 1), (0, 1), 0.005, "Share of the mass left")
 
 # The settings of the example published with Li & Shao (2022), within our grid.
 PUBLISHED_BOUNDS = {"metallicity": (-2.0, 0.45), "distance_modulus": (5, 15), "extinction": (0, 3)}
@@ -71,9 +90,9 @@ def to_value(value: Any, unit: u.UnitBase | None, name: str, finite: bool = True
 
 
 def _convert(value: u.Quantity, unit: u.UnitBase, name: str) -> Any:
-    if name.startswith("distance_modulus") and value.unit.is_equivalent(u.pc):
+    if name.startswith(("distance_modulus", "common_distance")) and value.unit.is_equivalent(u.pc):
         return 5 * np.log10(value.to_value(u.pc) / 10)
-    if name.startswith("log_age") and value.unit.is_equivalent(u.yr):
+    if name.startswith(("log_age", "log_timescale")) and value.unit.is_equivalent(u.yr):
         return np.log10(value.to_value(u.yr))
     if name.startswith(("log_age", "metallicity")) and value.unit == u.dex:
         return value.value
@@ -118,5 +137,5 @@ def make_parameter(name: str, default: float | None = None) -> Any:
         default=spec.default if default is None else default,
         unit=spec.unit,
         fixed=spec.fixed,
-        bounds=(float(spec.bounds[0]), float(spec.bounds[1])),
+        bounds=tuple(float(end) if np.isfinite(end) else None for end in spec.bounds),
     )

@@ -1,6 +1,6 @@
 """Stars as plain arrays, and the magnitude window that they are seen through."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import astropy.units as u
@@ -9,6 +9,7 @@ from astropy.table import QTable
 
 from ..errors import InputError
 from ..stars import usable_rows, values
+from ..stars.units import PHOTOMETRY
 from .parameters import to_value
 
 Window = tuple[float, float]
@@ -25,11 +26,17 @@ class Photometry:
     mag_err: np.ndarray
     color_err: np.ndarray
     weight: np.ndarray
+    distance_err: np.ndarray  # the part of mag_err that a star's own distance brings
 
     @classmethod
     def of(cls, table: QTable) -> Self:
-        columns = [values(table, name) for name in ("mag", "color", "mag_err", "color_err")]
-        return cls(*columns, np.ones(len(table)))  # type: ignore[call-arg]
+        return cls.plain(*(values(table, name) for name in PHOTOMETRY))
+
+    @classmethod
+    def plain(
+        cls, mag: np.ndarray, color: np.ndarray, mag_err: np.ndarray, color_err: np.ndarray
+    ) -> Self:
+        return cls(mag, color, mag_err, color_err, np.ones(mag.size), np.zeros(mag.size))
 
     def __len__(self) -> int:
         return self.mag.size
@@ -41,11 +48,16 @@ class Photometry:
         names = [item.name for item in fields(self)]
         return type(self)(*(np.r_[getattr(self, name), getattr(other, name)] for name in names))
 
+    def at_effective_size(self) -> Self:
+        """With weights that sum to the effective number of stars, to pool with unweighted ones."""
+        return replace(self, weight=self.weight * self.weight.sum() / np.sum(self.weight**2))
+
     def within(self, window: Window) -> np.ndarray:
         return (self.mag >= window[0]) & (self.mag <= window[1])
 
     def covariance(self, bands: tuple[str, str, str]) -> np.ndarray:
-        return error_covariance(self.mag_err, self.color_err, bands)
+        measured = np.sqrt(np.maximum(self.mag_err**2 - self.distance_err**2, 0))
+        return error_covariance(measured, self.color_err, bands)
 
 
 def error_covariance(

@@ -10,11 +10,14 @@ import numpy as np
 from ..errors import InputError
 from ..isochrones import IsochroneGrid
 from ..kernels import density, draws, isochrone, segments
+from ..kernels.isochrone import AGE, METALLICITY, SHARE
 from ..kernels.tracks import DRAFT, FINE, LEAST_RATIO, RATIO_WIDTHS, RATIOS, STARTS
+from .history import History
 from .laws import Law
 from .photometry import Photometry
 
 Values = Mapping[str, Any]  # parameter name -> a float, or an array with one entry per set
+_MANY = 10
 _LEAST_ERROR = 1e-4  # mag; single precision places the model no better
 _COLUMNS = (
     "log_age",
@@ -52,6 +55,13 @@ class Population:
     mass_ratios: Law
     window: tuple[float, float]
     completeness: Callable[[np.ndarray], Any] | None = None
+    history: History | None = None  # for a sum of populations
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that the densities of single stars and of binaries depend on."""
+        laws = *self.mass_function.defaults, *self.mass_ratios.defaults
+        return *_COLUMNS, *laws, *(self.history.names if self.history else ())
 
     @cached_property
     def arrays(self) -> tuple:
@@ -83,12 +93,15 @@ class Population:
         totals = np.add.reduceat(weights, STARTS[:-1], axis=1)
         return (weights / np.repeat(totals, np.diff(STARTS), axis=1)).astype(np.float32, order="C")
 
-    @staticmethod
-    def thetas(values: Values, size: int = 1) -> np.ndarray:
-        """The kernels' parameters, as [set, column]."""
-        out = np.empty((size, len(_COLUMNS)))
+    def thetas(self, values: Values, size: int = 1) -> np.ndarray:
+        """The kernels' parameters, as [set, single population, column]."""
+        out = np.ones((size, 1, len(_COLUMNS) + 1))
         for column, name in enumerate(_COLUMNS):
-            out[:, column] = values[name]
+            out[:, 0, column] = values[name]
+        if self.history is not None:
+            ages, metallicities, shares = self.history(values, size)
+            out = out.repeat(ages.shape[1], axis=1)
+            out[..., AGE], out[..., METALLICITY], out[..., SHARE] = ages, metallicities, shares
         return out
 
     def detected(self, mag: np.ndarray) -> np.ndarray:
@@ -167,9 +180,10 @@ class Densities:
     def __call__(self, values: Values, size: int = 1, rule: int = FINE) -> np.ndarray:
         """Densities, over the field's if that was given, as [set, single or binary, star]."""
         population = self.population
+        thetas = population.thetas(values, size)
         return density.densities(
             population.draft_arrays if rule == DRAFT else population.arrays,
-            population.thetas(values, size),
+            thetas,
             population.log_mass_density(values),
             population.log_span,
             self._ratio_weights(values),
@@ -177,7 +191,8 @@ class Densities:
             population.completeness_table,
             self.table,
             self.scale,
-            rule,
+            # Many populations fill the gaps between each other's mass ratios.
+            max(rule - 1, DRAFT) if thetas.shape[1] >= _MANY else rule,
         )
 
     def draw_systems(self, values: Values, rng: np.random.Generator) -> np.ndarray:

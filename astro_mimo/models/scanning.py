@@ -61,6 +61,7 @@ def scan_scores(
         values["color_scatter"],
         0.2 * values["differential_reddening"],
         0.2 * values["distance_spread"],
+        0.2 * values.get("metallicity_spread", 0.0),
     )
     blur = np.linalg.norm([_BLUR, np.median(stars.color_err), *spreads]) / kernel.COLOR_STEP
     taps = np.exp(-0.5 * (np.arange(-int(3 * blur), int(3 * blur) + 1) / blur) ** 2)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.isochrone import BLUE, MAG, RED, SLOPES, at_zero_mass
+from ..kernels.isochrone import AGE, BLUE, MAG, METALLICITY, RED, SHARE, SLOPES, at_zero_mass
 from ..kernels.tracks import EQUAL_MASS_GAIN, LEAST_RATIO
 from .photometry import Photometry, error_covariance
 from .population import Population, Values
@@ -24,9 +24,11 @@ def add_light(mass: np.ndarray, rows: np.ndarray, bands: np.ndarray, companion: 
     return -2.5 * np.log10(10 ** (-0.4 * bands) + 10 ** (-0.4 * np.array(second)))
 
 
-def _primaries(population: Population, values: Values, gain: float, margin: float) -> np.ndarray:
+def _primaries(
+    population: Population, values: Values, isochrone: tuple, gain: float, margin: float
+) -> np.ndarray:
     """The number of primaries in each piece of the isochrone that can reach the window."""
-    mass, rows = population.isochrone(values)
+    mass, rows = isochrone
     places = np.arange((mass.size - 1) * _PIECES + 1) / _PIECES
     edges = np.interp(places, np.arange(mass.size), mass)
     mag = np.interp(places, np.arange(mass.size), rows[MAG]) + values["distance_modulus"]
@@ -57,28 +59,42 @@ def _observe(
     return [mag + mag_err * noise[2], color, mag_err, color_err]
 
 
+def _light(isochrone: tuple, place: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+    """Rows as in an isochrone for systems at places along it, then their primary masses."""
+    mass, rows = isochrone
+    here = np.array([np.interp(place, np.arange(mass.size), row) for row in (*rows, mass)])
+    if ratio.any():
+        here[:3] = add_light(mass, rows, here[:3], here[-1] * ratio)
+    return here
+
+
 def _draw(
     population: Population, values: Values, size: int, binary: bool, errors: Errors, rng: Any
 ) -> np.ndarray:
     """Rows of photometry, primary mass and mass ratio for systems seen in the window."""
-    mass, rows = population.isochrone(values)
-    points = np.arange(mass.size)
     worst = np.max(errors(np.clip(population.window, 0, 30))[0])
     margin = 5 * (worst + values["distance_spread"] + 2 * values["differential_reddening"])
-    numbers = _primaries(population, values, binary * EQUAL_MASS_GAIN, margin)
+    parts = population.thetas(values)[0]
+    isochrones = [
+        population.isochrone({**values, "log_age": part[AGE], "metallicity": part[METALLICITY]})
+        for part in parts
+    ]
+    gain = binary * EQUAL_MASS_GAIN
+    numbers = np.array([_primaries(population, values, one, gain, margin) for one in isochrones])
+    numbers *= parts[:, [SHARE]]
     kept, missing, batch = [np.empty((6, 0))], size, 2 * size + 100
     for _ in range(40):
         if not missing or not numbers.any():
             break
-        piece = rng.choice(numbers.size, batch, p=numbers / numbers.sum())
+        chosen = rng.choice(numbers.size, batch, p=numbers.ravel() / numbers.sum())
+        part, piece = np.unravel_index(chosen, numbers.shape)
         place = (piece + rng.random(batch)) / _PIECES
         ratio = _ratios(population, values, batch, rng) * binary
-        primary = np.interp(place, points, mass)
-        here = np.array([np.interp(place, points, row) for row in rows])
-        light = add_light(mass, rows, here[:3], primary * ratio) if binary else here[:3]
-        bands = light + here[SLOPES:] * values["differential_reddening"] * rng.standard_normal(
-            batch
-        )
+        here = np.empty((7, batch))
+        for k, isochrone in enumerate(isochrones):
+            here[:, part == k] = _light(isochrone, place[part == k], ratio[part == k])
+        dust = values["differential_reddening"] * rng.standard_normal(batch)
+        bands, primary = here[:3] + here[SLOPES:-1] * dust, here[-1]
         found = np.array([*_observe(population, values, bands, errors, rng), primary, ratio])
         found = found[:, (found[0] >= population.window[0]) & (found[0] <= population.window[1])]
         found = found[:, rng.random(found.shape[1]) < population.detected(found[0])]
@@ -101,4 +117,4 @@ def simulate(
     counts = [(size - binaries, False), (binaries, True)]
     rows = np.hstack([_draw(population, values, *count, errors, rng) for count in counts])
     rows = rows[:, rng.permutation(size)]
-    return Photometry(rows[0], rows[1], rows[2], rows[3], np.ones(size)), rows[4], rows[5]
+    return Photometry.plain(*rows[:4]), rows[4], rows[5]

@@ -13,6 +13,7 @@ from ..isochrones import IsochroneGrid, load_grid
 from ..kernels.isochrone import BLUE, MAG, RED
 from ..stars import gaia_errors, parse_bands
 from .base import DiagramModel, Seed, as_bands, check_count, star_table
+from .history import History
 from .laws import MASS_FUNCTIONS, MASS_RATIOS, make_law
 from .parameters import PUBLISHED_BOUNDS, SPECS, is_published, make_parameter, to_value
 from .photometry import EVERYTHING, Photometry, Window
@@ -62,6 +63,9 @@ class SSPModel(DiagramModel):
     Unit("1 / mag2")
     """
 
+    _history: History | None = None
+    _default_bounds = {name: spec.bounds for name, spec in SPECS.items()}
+
     log_age = make_parameter("log_age")
     metallicity = make_parameter("metallicity")
     distance_modulus = make_parameter("distance_modulus")
@@ -100,7 +104,7 @@ class SSPModel(DiagramModel):
         self._mass_ratios = make_law(mass_ratios, MASS_RATIOS, "mass_ratios")
         self._notes = list(self.grid.notes)
         super().__init__(
-            self._default_parameters(is_published(preset)),
+            self._within_grid(self._default_parameters(is_published(preset))),
             log_age=log_age,
             metallicity=metallicity,
             distance_modulus=distance_modulus,
@@ -120,6 +124,9 @@ class SSPModel(DiagramModel):
             parameters[name].fixed = True
         for name, bounds in PUBLISHED_BOUNDS.items() if published else ():
             parameters[name].bounds = bounds
+        return parameters
+
+    def _within_grid(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
         for name, (low, high) in self._grid_limits().items():
             parameter = parameters[name]
             wanted = parameter.bounds
@@ -159,7 +166,7 @@ class SSPModel(DiagramModel):
             self._check_in_grid(name, value)
         bands = parse_bands(self.bands)
         laws = self._mass_function, self._mass_ratios
-        return Population(self.grid, bands, *laws, window, self.completeness)
+        return Population(self.grid, bands, *laws, window, self.completeness, self._history)
 
     def _density(
         self, stars: Photometry, values: dict[str, float], window: Window | None = None

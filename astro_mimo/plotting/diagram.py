@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..models.photometry import Photometry
 from ..stars.columns import values
 from .style import ORANGE, VERDICTS, has_evidence, literal
 
@@ -51,8 +52,9 @@ def plot_diagram(
     """
     if ax is None:
         ax = Figure(figsize=(5.8, 6.6), layout="constrained").add_subplot()
-    stars, field = _points(result.stars), _points(result.model.field.stars)
-    handles = [_draw_field(ax, field, result.model.field.stars), _draw_stars(ax, stars, result)]
+    model, shown = result.model, _highlighted(result)
+    stars, field = (_points(model._photometry(table)) for table in (shown, model.field.stars))
+    handles = [_draw_field(ax, field, model.field.stars), _draw_stars(ax, stars, shown, result)]
     if has_evidence(result):
         handles += _draw_isochrones(ax, result)
 
@@ -60,11 +62,12 @@ def plot_diagram(
     mags = np.r_[stars[:, 1], np.quantile(field[:, 1], [0.002, 1])]
     wide, tall = max(np.ptp(colors), 0.3), max(np.ptp(mags), 1.0)
     band, color = map(literal, result.model.bands)
+    moved = "" if model._modulus is None else f" at modulus {model._modulus:.2f}"
     ax.set(
         xlim=(colors.min() - 0.06 * wide, colors.max() + 0.06 * wide),
         ylim=(mags.max() + 0.02 * tall, mags.min() - 0.14 * tall),  # room for the legend
         xlabel=color.replace("-", " \N{MINUS SIGN} ") + " (mag)",
-        ylabel=f"{band} (mag)",
+        ylabel=f"{band}{moved} (mag)",
     )
     ax.tick_params(direction="in", top=True, right=True)
     ax.legend(handles=handles, loc="upper center", ncols=2, fontsize="small", framealpha=0.85)
@@ -74,8 +77,16 @@ def plot_diagram(
     return figure.figure  # the whole figure, if the axes are in a part of one
 
 
-def _points(table: QTable) -> np.ndarray:
-    return np.column_stack([values(table, "color"), values(table, "mag")])
+def _highlighted(result: "ValidationResult") -> QTable:
+    """The candidate's stars. Of a whole cone, those that may be members."""
+    if result.model.astrometry is None:
+        return result.stars
+    membership = values(result.stars, "membership")
+    return result.stars[membership >= min(0.1, np.sort(membership)[-5])]
+
+
+def _points(stars: Photometry) -> np.ndarray:
+    return np.column_stack([stars.color, stars.mag])
 
 
 def _dot(color: Any, size: float, label: str) -> Line2D:
@@ -91,14 +102,15 @@ def _draw_field(ax: Axes, points: np.ndarray, table: QTable) -> Line2D:
     return _dot("0.76", 3, f"field ({len(points)})")
 
 
-def _draw_stars(ax: Axes, points: np.ndarray, result: "ValidationResult") -> Line2D:
+def _draw_stars(ax: Axes, points: np.ndarray, table: QTable, result: "ValidationResult") -> Line2D:
     style: dict[str, Any] = {"s": np.clip(8000 / len(points), 7, 22), "zorder": 3}
-    label = f"candidate ({len(points)})"
+    kind = "candidate" if result.model.astrometry is None else "possible members"
+    label = f"{kind} ({len(points)})"
     if not has_evidence(result):
         ax.scatter(*points.T, color="0.15", linewidths=0, **style)
         return _dot("0.15", 4, label)
     style |= {"cmap": _MEMBERSHIP, "vmin": 0, "vmax": 1, "edgecolors": "0.2", "linewidths": 0.2}
-    membership = values(result.stars, "membership")
+    membership = values(table, "membership")
     order = np.argsort(membership)
     x, y = points[order].T
     dots = ax.scatter(x, y, c=membership[order], **style)
@@ -109,7 +121,8 @@ def _draw_stars(ax: Axes, points: np.ndarray, result: "ValidationResult") -> Lin
 
 def isochrone_line(isochrone: QTable) -> np.ndarray:
     """Colours and magnitudes, broken by NaN at jumps that hold no stars, as the helium flash."""
-    points, mass = _points(isochrone), values(isochrone, "mass")
+    points = np.column_stack([values(isochrone, "color"), values(isochrone, "mag")])
+    mass = values(isochrone, "mass")
     length = np.hypot(*np.diff(points, axis=0).T)
     jumps = (length > 0.05) & (np.diff(mass) < 1e-6 * mass[1:] * length)
     return np.insert(points, np.flatnonzero(jumps) + 1, np.nan, axis=0)
@@ -119,15 +132,25 @@ def _draw_isochrones(ax: Axes, result: "ValidationResult") -> list[Line2D]:
     confirmed = result.verdict == "cluster"
     style: dict[str, Any] = {"color": ORANGE if confirmed else "0.35", "zorder": 4}
     label = "best isochrone" + ("" if confirmed else " (not confirmed)")
-    single, binary = (isochrone_line(result.model.cluster.isochrone(q)) for q in (0, 1))
+    cluster = result.model.cluster
+    lines = [isochrone_line(cluster.isochrone(ratio)) for ratio in (0, 1)]
+    second = "equal-mass binaries"
+    if cluster._history is not None:
+        youngest = cluster.copy()
+        youngest.log_age = max(
+            cluster._history(cluster._values())[0].min(), cluster.grid.log_age[0]
+        )
+        lines[1], second = isochrone_line(youngest.isochrone()), "youngest stars"
+        label = label.replace("best isochrone", "oldest stars")
     return [
-        *ax.plot(*single.T, linewidth=1.1, label=label, **style),
-        *ax.plot(*binary.T, linewidth=0.8, linestyle="--", label="equal-mass binaries", **style),
+        *ax.plot(*lines[0].T, linewidth=1.1, label=label, **style),
+        *ax.plot(*lines[1].T, linewidth=0.8, linestyle="--", label=second, **style),
     ]
 
 
 def _title(result: "ValidationResult", name: str | None) -> str:
-    numbers = f"log\u2081\u2080 BF = {result.log10_bayes_factor:.1f}"
+    numbers = "joint " * (result.model.astrometry is not None)
+    numbers += f"log\u2081\u2080 BF = {result.log10_bayes_factor:.1f}"
     if result.log10_guarded_bayes_factor is not None and has_evidence(result):
         numbers += f", guarded {result.log10_guarded_bayes_factor:.1f}"
     line = f"{VERDICTS[result.verdict][0]}: " + numbers.replace("-", "\N{MINUS SIGN}")

@@ -35,7 +35,9 @@ def on_grid(ratios, limits):
 )
 def test_integral_matches_a_dense_grid(seed, size, share, strength, limits):
     ratios = make_ratios(seed, size, share, strength)
-    found = fractions.integrate(ratios[None], np.array([limits], float), np.full((1, 3), 0.5))[0]
+    found = fractions.integrate(
+        ratios[None], np.array([limits], float), np.full((1, 3), 0.5), 0, 0.0
+    )[0]
     assert found[fractions.MARGINAL] == pytest.approx(
         logsumexp(on_grid(ratios, limits)[2]), abs=0.03
     )
@@ -44,7 +46,7 @@ def test_integral_matches_a_dense_grid(seed, size, share, strength, limits):
 @pytest.mark.parametrize("size", [5, 200, 20_000])
 def test_no_star_near_the_model_has_a_closed_form(size):
     found = fractions.integrate(
-        np.zeros((1, 2, size), np.float32), np.array([[0.0, 1, 0, 1]]), np.zeros((1, 3))
+        np.zeros((1, 2, size), np.float32), np.array([[0.0, 1, 0, 1]]), np.zeros((1, 3)), 0, 0.0
     )
     assert found[0, fractions.MARGINAL] == pytest.approx(-np.log(size + 1), abs=0.002)
 
@@ -52,7 +54,9 @@ def test_no_star_near_the_model_has_a_closed_form(size):
 def test_weighted_draws_follow_the_posterior():
     ratios, limits, n = make_ratios(1, 80, 0.3, 2), (0.0, 1, 0, 1), 20_000
     uniforms = np.random.default_rng(1).random((n, 3))
-    found = fractions.integrate(np.repeat(ratios[None], n, 0), np.tile(limits, (n, 1)), uniforms)
+    found = fractions.integrate(
+        np.repeat(ratios[None], n, 0), np.tile(limits, (n, 1)), uniforms, 0, 0.0
+    )
     e, f, log_mass = on_grid(ratios, limits)
     mass, weights = np.exp(log_mass - logsumexp(log_mass)), np.exp(found[:, fractions.DRAW_WEIGHT])
     for column, axis in (fractions.DRAW_MEMBER, e), (fractions.DRAW_BINARY, f):

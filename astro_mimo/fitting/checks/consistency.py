@@ -48,10 +48,17 @@ def check_edges(priors: dict[str, Prior], evidence: Evidence) -> list[Finding]:
             near = evidence.weights[np.abs(prior.cdf(sample) - (edge == prior.high)) < 0.03].sum()
             # A half-normal or exponential pile has its median within 1.3 spreads of the edge.
             if edge not in natural and near > 0.3 and abs(median - edge) < 1.5 * spread:
+                cure = (
+                    "Widen its bounds, unless the grid ends there."
+                    if prior.share == 1
+                    else "Only values near the candidate's are tried, so check its astrometry."
+                )
                 found.append(
                     Finding(
                         f"The posterior of {name} sits on the prior's edge at {edge:g}, so its "
-                        "value is only a limit. Widen its bounds, unless the grid ends there."
+                        f"value is only a limit. {cure}",
+                        # The evidence may then be that of a neighbouring cluster.
+                        "off_center" if prior.share < 1 and name in ("pmra", "pmdec") else "",
                     )
                 )
     return found

@@ -3,17 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+from astropy.table import QTable
 from scipy.spatial import KDTree
 from scipy.special import chdtrc
 
 from ...errors import InputError
+from ...evidence.problem import Evidence
 from ...kernels.tracks import DRAFT, NORMAL
 from ...models.photometry import Photometry
 from ...models.population import Densities
 from ...models.simulate import simulate
+from ...stars.selection.matching import partners
 from ..candidate import Candidate
+from ..posterior import draw_values
 
-DRAWS = 6
+_DRAWS = 6
 
 
 def _replicate(
@@ -70,8 +74,18 @@ def _compare(
 
 
 def goodness_of_fit(
-    candidate: Candidate, draws: list[dict[str, float]], rng: np.random.Generator
+    candidate: Candidate, evidence: Evidence, rng: np.random.Generator, **known: float
 ) -> dict[str, float]:
     """The chance of counts as uneven as the data's, and the share of stars in the wrong cell."""
-    p_value, misplaced = np.mean([_compare(candidate, values, rng) for values in draws], axis=0)
+    draws = draw_values(evidence, _DRAWS, rng)
+    p_value, misplaced = np.mean([_compare(candidate, one | known, rng) for one in draws], axis=0)
     return {"p_value": float(p_value), "misplaced": float(misplaced)}
+
+
+def goodness_within(
+    cut: Candidate, cone: QTable, joint: Evidence, rng: np.random.Generator
+) -> dict[str, float]:
+    """The same for a joint fit, in the sample cut from its cone, where members are not swamped."""
+    rows = partners(cone, cut.stars)
+    members = np.sum(np.asarray(cone["membership"])[rows[rows >= 0]])
+    return goodness_of_fit(cut, joint, rng, field_fraction=1 - members / len(cut.stars))

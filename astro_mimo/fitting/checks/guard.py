@@ -6,8 +6,6 @@ join the field, each left out of its own density. Their kernels are kept too wid
 cluster's narrow sequence, which is then the only thing left to count as evidence.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...models.kde import cross_validate
@@ -18,8 +16,6 @@ LEAST_WIDTH = 0.08  # mag in colour
 
 
 def guarded_density(candidate: Candidate) -> np.ndarray:
-    stars, field = candidate.photometry, compare_parallaxes(candidate)[1]
-    # A weighted field counts for its effective number of stars.
-    field = replace(field, weight=field.weight * field.weight.sum() / np.sum(field.weight**2))
+    stars, field = candidate.photometry, compare_parallaxes(candidate)[1].at_effective_size()
     least = np.repeat([LEAST_WIDTH, 0.0], [len(stars), len(field)])
     return cross_validate(stars + field, candidate.window, least)(stars, np.arange(len(stars)))

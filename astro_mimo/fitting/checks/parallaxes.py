@@ -7,14 +7,13 @@ from astropy.table import QTable
 
 from ...evidence.problem import Evidence
 from ...models.field import FEWEST_STARS
+from ...models.kinematics import parallax_at
 from ...models.photometry import Photometry
 from ...stars import values
+from ...stars.selection.astrometry import SHARED_ERROR, ZERO_POINT
 from ..candidate import Candidate
 from .finding import Finding, robust_median
 
-# Gaia (E)DR3 parallaxes are too small by 0.017 mas on average, and share errors of about
-# 0.015 mas across a cluster (Lindegren et al. 2021, A&A 649, A2 and A4).
-ZERO_POINT, SHARED_ERROR = -0.017, 0.015
 _MODEL_ERROR = 0.15  # mag, for what isochrones get wrong in the distance modulus
 
 
@@ -50,7 +49,10 @@ def compare_parallaxes(candidate: Candidate) -> tuple[list[Finding], Photometry]
     offset = abs(ours[0] - theirs[0]) - 3 * np.hypot(ours[2], theirs[2])
     scale = max(abs(ours[0]), abs(theirs[0]))
     wider = theirs[1] > 2 * ours[1] and theirs[1] > max(0.25 * scale, 0.2)
-    if not wider and offset < max(0.12 * scale, 0.05):
+    # Past a factor of two, the field was plainly not chosen for this candidate.
+    foreign = offset > max(0.5 * scale, 0.15)
+    matches = not wider and offset < max(0.12 * scale, 0.05)
+    if matches or (candidate.model.common_distance is not None and not foreign):
         return [], field
 
     warning = (
@@ -60,23 +62,24 @@ def compare_parallaxes(candidate: Candidate) -> tuple[list[Finding], Photometry]
     )
     matched = replace(field, weight=_matching_weights(candidate))
     matched = matched[matched.weight > 0]
-    # Past a factor of two, the field was plainly not chosen for this candidate.
-    if len(matched) < FEWEST_STARS or offset > max(0.5 * scale, 0.15):
+    if len(matched) < FEWEST_STARS or foreign:
         return [Finding(warning, "parallax_mismatch")], field
     used = f" The guarded Bayes factor uses only the {len(matched)} field stars that match."
     return [Finding(warning + used)], matched
 
 
-def check_distance(stars: QTable, evidence: Evidence) -> list[Finding]:
-    """Whether the fitted distance agrees with the members' parallax."""
+def check_distance(stars: QTable, evidence: Evidence, common: float | None) -> list[Finding]:
+    """Whether the fitted distance agrees with the members' parallax, or the ``common`` modulus."""
     measured = typical_parallax(stars, np.asarray(stars["membership"]))
+    if common is not None:
+        measured = parallax_at(common) + ZERO_POINT, 0.0, 0.0
     if measured is None:
         return []
     moduli = evidence.samples.get(
         "distance_modulus", np.full(evidence.weights.size, evidence.best["distance_modulus"])
     )
     modulus, spread, _ = robust_median(moduli, evidence.weights)
-    predicted, parallax = 10 ** (2 - modulus / 5), measured[0] - ZERO_POINT
+    predicted, parallax = parallax_at(modulus), measured[0] - ZERO_POINT
     allowed = np.linalg.norm(
         [
             measured[2],

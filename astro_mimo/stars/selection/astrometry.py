@@ -14,6 +14,9 @@ _ERROR_CURVE = {12: 0.02, 15: 0.03, 17: 0.07, 20: 0.5, 21: 1.4}
 # Proper motions at G < 13 are biased by up to this much (Cantat-Gaudin & Brandt 2021, A&A 649,
 # A124), far beyond their errors. A cut that ignored it would lose the turn-off of young clusters.
 _BRIGHT_BIAS = 0.08
+# Gaia (E)DR3 parallaxes are too small by 0.017 mas on average, and share errors of about
+# 0.015 mas across a cluster (Lindegren et al. 2021, A&A 649, A2 and A4).
+ZERO_POINT, SHARED_ERROR = -0.017, 0.015
 
 
 def typical_error(g_mag: np.ndarray) -> np.ndarray:
@@ -25,6 +28,12 @@ def unit_vectors(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
     """Directions on the sky, with shape (n, 3)."""
     lon, lat = np.radians(ra), np.radians(dec)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def north_turn(ra: np.ndarray, dec: np.ndarray, to_ra: float, to_dec: float) -> np.ndarray:
+    """The angle, in radians, that a bearing gains when carried along a great circle."""
+    half_lon, mean, half_lat = np.radians([to_ra - ra, to_dec + dec, to_dec - dec]) / 2
+    return 2 * np.arctan(np.tan(half_lon) * np.sin(mean) / np.cos(half_lat))
 
 
 def median_position(ra: np.ndarray, dec: np.ndarray) -> tuple[float, float]:
@@ -108,8 +117,7 @@ class Astrometry:
             return self
         here, there = np.radians([self.ra, self.dec]), np.radians([ra, dec])
         separation = angular_separation(*there, *here)
-        turn = position_angle(*there, *here).rad - position_angle(*here, *there).rad + np.pi
-        turn = np.where(separation > 1e-9, turn, 0.0)
+        turn = np.nan_to_num(north_turn(self.ra, self.dec, ra, dec))
         cos, sin = np.cos(turn), np.sin(turn)
         (east, north), (east_error, north_error) = self.pm.T, self.pm_error.T
         xx, yy, xy = east_error**2, north_error**2, self.pm_corr * east_error * north_error

@@ -1,0 +1,175 @@
+"""A whole cone, made ready for the joint evidence.
+
+The priors span the volume that was searched for candidates, but only their part around this
+candidate is integrated. That is at most the whole integral, whose mean over cones with no
+cluster is one, however the candidate was picked.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from ..errors import InputError, MimoWarning
+from ..evidence.priors import FewMembers, Prior
+from ..models import FieldKDEModel, MixtureModel
+from ..models.joint import JointDensities, JointField, widest_dispersion
+from ..models.kinematics import Kinematics, parallax_at
+from ..models.photometry import Photometry
+from ..stars import Selection, select_candidate
+from ..stars.selection.astrometry import ZERO_POINT, median_position
+from .candidate import Candidate, prepare_candidate
+from .problem import read_priors
+
+FEWEST_IN_CONE = 100
+_FEW = 5  # members; the prior on their number is flat below this, and flat in its log above
+_REACH = 3.7  # standard deviations, at the widest dispersion that the prior allows
+
+
+@dataclass(eq=False)
+class Cone(Candidate):
+    """``stars`` is the cone, and so is ``sky``. Only the rows ``near`` can be members."""
+
+    sky: JointField
+    near: np.ndarray
+
+    @cached_property
+    def photometry(self) -> Photometry:
+        return self.sky.photometry[self.near]
+
+    @cached_property
+    def field_density(self) -> np.ndarray:
+        """Rows for the diagram and for astrometry. Each star is left out of its own density."""
+        stars, motion = self.photometry, self.sky.kinematics.motion[self.near]
+        return np.array(
+            [self.sky.diagram(stars, self.near), self.sky.astrometric(stars, motion, self.near)]
+        )
+
+    def ratios(self, field_density: np.ndarray | None = None) -> JointDensities:
+        density = self.field_density if field_density is None else field_density
+        population, kinematics = self.model.cluster._population(self.window), self.sky.kinematics
+        return JointDensities(population, self.photometry, kinematics[self.near], self.sky, density)
+
+    def without(self, membership: np.ndarray) -> "Cone":
+        """The cone against a field in which the near stars count as far as they are no members."""
+        weight = self.sky.photometry.weight.copy()
+        weight[self.near] *= np.maximum(1 - membership, 1e-3)
+        photometry = replace(self.sky.photometry, weight=weight)
+        return replace(self, sky=replace(self.sky, photometry=photometry))
+
+
+def _neighborhood(model: MixtureModel) -> dict[str, tuple[float, float]]:
+    """The ranges within which a cluster is this candidate, and not another clump."""
+    assert model.astrometry is not None
+    values, parallax, ranges = model._values(), model.astrometry._parallax, {}
+    if "ra" in values:
+        radius = values["half_radius"]
+        across = min(1.5 * radius / max(np.cos(np.radians(values["dec"])), 1e-6), 180)
+        for name, reach in ("ra", across), ("dec", 1.5 * radius):
+            ranges[name] = values[name] - reach, values[name] + reach
+        ranges["half_radius"] = radius / 5, radius * 5
+    if "pmra" in values:
+        reach = max(values["pm_dispersion"], float(widest_dispersion(parallax or 0)))
+        ranges |= {name: (values[name] - reach, values[name] + reach) for name in ("pmra", "pmdec")}
+    if parallax is not None:
+        true = max(parallax - ZERO_POINT, 0)
+        ends = true + np.array([1, -1]) * max(0.1, 0.2 * true)
+        ranges["distance_modulus"] = tuple(10 - 5 * np.log10(np.maximum(ends, 1e-9)))
+    return ranges
+
+
+def _span_the_cone(model: MixtureModel, sky: Kinematics, around: dict[str, tuple]) -> None:
+    """Close the open bounds at the extent of the cone, since all of it was searched."""
+    values = model._values()
+    spans: dict[str, tuple] = {}
+    if "ra" in values:
+        ra = values["ra"] + (sky.ra - values["ra"] + 180) % 360 - 180
+        spans |= {"ra": (ra.min(), ra.max()), "dec": (sky.dec.min(), sky.dec.max())}
+        middle = median_position(sky.ra, sky.dec)
+        size = np.hypot(np.ptp(ra) * np.cos(np.radians(middle[1])), np.ptp(sky.dec))
+        if size < 1e-6:
+            raise InputError("All stars of the cone have one position. Leave out ra and dec.")
+        low, high = min(size / 300, values["half_radius"] / 5), max(size, 5 * values["half_radius"])
+        if model.half_radius.prior is None and model.half_radius.bounds == (None, None):
+            model.half_radius.prior = (
+                None if model.half_radius.fixed else stats.loguniform(low, high)
+            )
+        spans["half_radius"] = low, high
+    if "pmra" in values:
+        alike = sky.motion
+        if "distance_modulus" in around:  # nearer stars move faster, and span more
+            high, low = parallax_at(np.array(around["distance_modulus"])) + ZERO_POINT
+            miss = np.abs(alike[:, 2] - (low + high) / 2)
+            alike = alike[miss <= max((high - low) / 2, np.sort(miss)[FEWEST_IN_CONE - 1])]
+        ends = np.quantile(alike[:, :2], [0.02, 0.98], axis=0).T
+        for name, (low, high) in zip(("pmra", "pmdec"), ends, strict=True):
+            spans[name] = min(low, around[name][0]), max(high, around[name][1])
+    for name, span in spans.items():
+        parameter = getattr(model, name)
+        if parameter.prior is None:
+            pairs = zip(parameter.bounds, span, strict=True)
+            parameter.bounds = [float(end) if given is None else given for given, end in pairs]
+
+
+def _within_reach(sky: Kinematics, priors: dict[str, Prior]) -> np.ndarray:
+    """The rows whose astrometry some allowed cluster could give."""
+    variance, chi2 = np.diagonal(sky.covariance, axis1=1, axis2=2), np.zeros(len(sky))
+    boxes = {}
+    if "pmra" in priors:
+        for axis, name in enumerate(("pmra", "pmdec")):
+            boxes[axis] = priors[name].low, priors[name].high, priors["pm_dispersion"].high
+    if "parallax_offset" in priors:
+        modulus, offset = priors["distance_modulus"], priors["parallax_offset"]
+        low, high = parallax_at(np.array([modulus.high, modulus.low]))
+        depth = 0.4605 * high * priors["distance_spread"].high
+        shifts = offset.quantile(np.array([0.01, 0.99]))
+        spread = np.hypot(priors["parallax_dispersion"].high, depth)
+        boxes[2] = low + shifts[0], high + shifts[1], spread
+    for axis, (low, high, spread) in boxes.items():
+        value = sky.motion[:, axis]
+        chi2 += (value - np.clip(value, low, high)) ** 2 / (variance[:, axis] + spread**2)
+    return np.flatnonzero(chi2 <= max(_REACH**2, np.sort(chi2)[4]))
+
+
+def prepare_cone(candidate: Candidate) -> tuple[Cone, dict[str, Prior], list[str]]:
+    """The cone, the priors that are integrated, and notes on those."""
+    model = candidate.model
+    ours, theirs = candidate.photometry, model.field._photometry
+    if not (np.array_equal(ours.mag, theirs.mag) and np.array_equal(ours.color, theirs.color)):
+        raise InputError(
+            "The joint evidence is weighed on a whole cone, since a sample cut in astrometry "
+            "would count its own cut as evidence. Give the same cone as the stars and the field."
+        )
+    if len(ours) < FEWEST_IN_CONE:
+        raise InputError(
+            f"The cone has only {len(ours)} usable stars, and the joint evidence needs "
+            f"{FEWEST_IN_CONE}. Use a wider cone."
+        )
+    sky, around = model._joint_field(candidate.window), _neighborhood(model)
+    _span_the_cone(model, sky.kinematics, around)
+    priors, notes = read_priors(model)
+    priors |= {name: priors[name].within(*ends) for name, ends in around.items()}
+    fraction = priors["field_fraction"]
+    if fraction.distribution is None and not fraction.is_fixed:
+        priors["field_fraction"] = FewMembers(fraction, _FEW / len(ours))
+    near = _within_reach(sky.kinematics, priors)
+    return Cone(model, candidate.stars, candidate.window, candidate.notes, sky, near), priors, notes
+
+
+def cut_sample(cone: Candidate, selection: Selection | None) -> Candidate | str:
+    """The candidate's stars and their field for the photometric evidence, or why there are none."""
+    model = cone.model
+    assert model.astrometry is not None
+    try:
+        with warnings.catch_warnings(action="ignore", category=MimoWarning):
+            if selection is None:
+                cuts = model.astrometry._cuts()
+                selection = select_candidate(cone.stars, mag_limit=cone.window[1], **cuts)
+            cluster, field = model.cluster.copy(), FieldKDEModel(selection.field)
+            cluster.mag_range = None
+            alone = MixtureModel(cluster, field, mag_range=(selection.mag_range[0], cone.window[1]))
+            return prepare_candidate(alone, selection.stars)
+    except InputError as error:
+        return str(error)

@@ -1,0 +1,44 @@
+"""Move each star to one distance, by its own parallax."""
+
+from dataclasses import replace
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+
+from ..errors import InputError
+from ..stars.selection.astrometry import ZERO_POINT, Astrometry
+from .photometry import Photometry
+
+MOST_ERROR = 0.2  # of a parallax, relative; beyond it the modulus is far from Gaussian
+
+
+def own_moduli(table: QTable) -> tuple[np.ndarray, np.ndarray]:
+    """Each star's distance modulus and its error; NaN where the parallax is too poor."""
+    sky = Astrometry.of(table)
+    parallax = sky.parallax - ZERO_POINT
+    parallax = np.where(sky.parallax_error < MOST_ERROR * parallax, parallax, np.nan)
+    return 10 - 5 * np.log10(parallax), 5 / np.log(10) * sky.parallax_error / parallax
+
+
+def moved(stars: Photometry, table: QTable, modulus: float | None) -> Photometry:
+    """The photometry of a table's stars, as it would be at a distance modulus (None for theirs)."""
+    if modulus is None:
+        return stars
+    own, error = own_moduli(table)
+    if poor := np.isnan(own).sum():
+        raise InputError(
+            f"{poor} of {own.size} rows have no parallax good to {MOST_ERROR:.0%}, so they cannot "
+            "be moved to the common distance. Remove them first."
+        )
+    mag, mag_err = stars.mag + modulus - own, np.hypot(stars.mag_err, error)
+    return replace(stars, mag=mag, mag_err=mag_err, distance_err=error)
+
+
+def scatter_in_distance(stars: QTable, like: QTable, modulus: float, rng: Any) -> None:
+    """Move simulated stars from a distance modulus to the distances of random real ones."""
+    donors = like[rng.integers(len(like), size=len(stars))]
+    sky, (own, error) = Astrometry.of(donors), own_moduli(donors)
+    stars["mag"] += (own + error * rng.standard_normal(own.size) - modulus) * u.mag
+    stars["parallax"], stars["parallax_error"] = sky.parallax * u.mas, sky.parallax_error * u.mas
