@@ -40,7 +40,7 @@ class ValidationResult:
         One sentence on why the verdict is what it is.
     failed_checks : list of str
         The checks that rule out "cluster": "field_uncertainty", "parallax_mismatch",
-        "few_stars", "not_converged", and for a joint fit "cut_cone" and "off_center".
+        "few_stars", "not_converged", and for a joint fit "cut_cone", "off_center" and "too_hot".
     warnings : list of str
         Everything that affects how far the result can be trusted.
     parameters : QTable

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 
 from ..kernels.fractions import MARGINAL
 from ..kernels.tracks import DRAFT
-from .problem import effective_size, normalized, resample
+from .problem import Scan, effective_size, normalized, resample
 from .proposal import Broad, Proposal, broad_only, gaussians
 from .ridges import walk_ridges
 from .search import (
@@ -57,8 +57,9 @@ class Pool:
 
     @property
     def enough(self) -> int:
-        """The effective size to aim for: an error of 0.035 in log10, or 0.07 below BF = 10."""
-        return 150 if logsumexp(self.log_weights) > np.log(10) else 40
+        """The effective size to aim for, which is less where the figure decides nothing."""
+        log10_ratio = logsumexp(self.log_weights) / np.log(10)
+        return 150 if log10_ratio > 1 else 40 if log10_ratio > -2.5 else 12
 
 
 def _adapt(target: Target, pool: Pool) -> Proposal:
@@ -68,27 +69,34 @@ def _adapt(target: Target, pool: Pool) -> Proposal:
     centres = pool.draws.take(
         np.r_[heaviest, np.setdiff1d(resample(weights, 8, target.rng), heaviest)]
     )
-    precision = target.slope_and_precision(centres.points, centres.found)[1]
-    picks = spread_out(centres.points, 2 * precision, len(precision))
-    means, covariances = list(centres.points[picks]), list(np.linalg.inv(precision[picks]))
+    broad = pool.proposal.broad
+    own = ~broad.guided
+    precision = target.slope_and_precision(centres.points, centres.found)[1][:, own][..., own]
+    picks = spread_out(centres.points[:, own], 2 * precision, len(precision))
+    means = list(centres.points[picks][:, own])
+    covariances = list(np.linalg.inv(precision[picks]))
 
     # The curvature misses what is smooth only on average, so the draws have their say too.
     clipped = np.minimum(weights, weights[heaviest[-1]])
-    if clipped.any():
-        cloud = pool.draws.points[resample(clipped, 600, target.rng)]
-        whole = np.cov(cloud.T).reshape(covariances[0].shape) + np.diag((0.1 * target.step) ** 2)
-        for index in range(0, len(picks), 2):
-            shape = whole
-            for _ in range(2):
-                offset = cloud - means[index]
-                near = offset[np.argsort(np.sum(offset @ np.linalg.inv(shape) * offset, 1))[:120]]
-                shape = near.T @ near / len(near) + 0.1 * covariances[index]
-            means.append(means[index])
-            covariances.append(shape)
-        means += [cloud.mean(axis=0)] * 2
-        covariances += [whole] * 2
-    shares = np.ones(len(means))
-    return gaussians(pool.proposal.broad, np.array(means), np.array(covariances), shares, _ROUND)
+    cloud = pool.draws.points[resample(clipped if clipped.any() else weights, 600, target.rng)]
+    middle = cloud.mean(axis=0)
+    whole = np.cov(cloud.T).reshape(own.size, own.size) + np.diag((0.1 * target.step) ** 2)
+    for index in range(0, len(picks), 2):
+        shape = whole[own][:, own]
+        for _ in range(2):
+            offset = cloud[:, own] - means[index]
+            near = offset[np.argsort(np.sum(offset @ np.linalg.inv(shape) * offset, 1))[:120]]
+            shape = near.T @ near / len(near) + 0.1 * covariances[index]
+        means.append(means[index])
+        covariances.append(shape)
+
+    # Guided parameters are nearly Gaussian and independent of the rest, so one shape serves
+    # all. Local ones in a dozen dimensions would only fit the draws so far.
+    count = len(means)
+    all_means, shapes = np.tile(middle, (count + 2, 1)), np.tile(whole, (count + 2, 1, 1))
+    shapes[:count] *= 1.25 * np.outer(broad.guided, broad.guided)
+    all_means[:count, own], shapes[np.ix_(np.arange(count), own, own)] = means, covariances
+    return gaussians(broad, all_means, shapes, np.ones(count + 2), _ROUND)
 
 
 def freeze(target: Target, pool: Pool, size: int) -> Proposal:
@@ -105,7 +113,9 @@ def freeze(target: Target, pool: Pool, size: int) -> Proposal:
     proposal = fitted + broad_only(broad, margin)
     if len(fitted.means):
         shares = fitted.amounts[broad.size :]
-        proposal += gaussians(broad, fitted.means, 2.5 * fitted.covariances, shares, margin)
+        proposal += gaussians(
+            broad, fitted.means, broad.widened(fitted.covariances, 2.5), shares, margin
+        )
     return proposal
 
 
@@ -139,11 +149,12 @@ def improve(target: Target, pool: Pool, peaks: Peaks, margin: float = 2) -> Peak
     return peaks
 
 
-def _extend(target: Target, pool: Pool, peaks: Peaks) -> Peaks:
+def _extend(target: Target, pool: Pool, peaks: Peaks, scan: Scan) -> Peaks:
     """Draw also along the ridges, wherever a draw would outweigh those made so far."""
+    axes = [axis for axis, name in enumerate(target.names) if name not in scan.guides]
     for _ in range(3):
         typical = resample(normalized(pool.log_weights), 60, target.rng)
-        crest = walk_ridges(target, pool.draws.take(typical))
+        crest = walk_ridges(target, pool.draws.take(typical), axes)
         density = pool.proposal.density(crest.points)
         share = crest.height - np.log(density) - logsumexp(pool.log_weights)
         missed = crest.take(share > -np.log(2 * pool.enough))
@@ -177,6 +188,6 @@ def explore(target: Target, start: np.ndarray | None = None) -> tuple[Pool, Peak
     else:
         pool.absorb(near)
     peaks = improve(target, pool, peaks)
-    if start is None and logsumexp(pool.log_weights) > 0:
-        peaks = _extend(target, pool, peaks)
+    if start is None and broad.scan is not None and logsumexp(pool.log_weights) > 0:
+        peaks = _extend(target, pool, peaks, broad.scan)
     return pool, peaks

@@ -77,7 +77,7 @@ def integrate_fast(target: Target, start: np.ndarray | None = None, rule: int = 
         gap = abs(logsumexp(fresh.log_weights) - logsumexp(pool.log_weights))
         pool.absorb(fresh)
         # Around a sharp peak, the change of rule can halve the effective size.
-        wanted = pool.enough * (2 if target.rule != DRAFT and pool.enough > 100 else 1)
+        wanted = pool.enough * (2 if DRAFT < target.rule < rule and pool.enough > 100 else 1)
         if (fresh.size < wanted or gap > _SURPRISE) and attempt < _ATTEMPTS - 1:
             continue
         draws, log_weights = _final(target, fresh, rule)

@@ -21,12 +21,18 @@ class Broad:
     def __init__(self, target: Target, scan: Scan | None) -> None:
         self.target, self.scan = target, scan
         self.levels = [] if scan is None else [n for n in _LEVELS if n < scan.score.size // 3]
+        self.guided = np.array([scan is not None and n in scan.guides for n in target.names], bool)
         self.size = 1 + len(self.levels)
         if scan is not None and self.levels:
             self.cells = top_cells(scan.score, self.levels[-1])
             self.levels = [min(level, self.cells.size) for level in self.levels]
             self._order = np.argsort(self.cells)
             self._sorted = self.cells[self._order]
+
+    def widened(self, covariances: np.ndarray, factor: float) -> np.ndarray:
+        """Guided parameters gain little, since draws wide in a dozen at once all miss."""
+        scale = np.where(self.guided, factor**0.15, factor**0.5)
+        return covariances * np.outer(scale, scale)
 
     def draw(self, part: int, size: int) -> np.ndarray:
         if part == 0 or self.scan is None:
@@ -141,6 +147,6 @@ def gaussians(
     return Proposal(
         broad,
         np.concatenate([means, means]),
-        np.concatenate([covariances, 5 * covariances]),
+        np.concatenate([covariances, broad.widened(covariances, 5)]),
         np.r_[np.zeros(broad.size), 2 * shares, shares],
     ).scaled_to(size)

@@ -23,6 +23,7 @@ _OBJECTIONS = {
     "few_stars": "it rests on one or two stars",
     "cut_cone": "the cone was cut close to the candidate's astrometry",
     "off_center": "the clump that it found is at another proper motion",
+    "too_hot": "its stars move together more loosely than a cluster's",
     "not_converged": "its integration did not converge",
 }
 
@@ -89,7 +90,7 @@ def assess(
         if not cone:
             findings += compare_parallaxes(candidate)[0] + check_field_size(candidate)
         if plain > threshold:
-            findings += check_leverage(ratios, evidence, rng)
+            findings += check_leverage(ratios, priors, evidence, rng)
             findings += check_distance(stars, evidence, candidate.model._modulus) + check_edges(
                 priors, evidence
             )

@@ -52,6 +52,12 @@ class Cone(Candidate):
         population, kinematics = self.model.cluster._population(self.window), self.sky.kinematics
         return JointDensities(population, self.photometry, kinematics[self.near], self.sky, density)
 
+    def keeping(self, rows: np.ndarray) -> "Cone":
+        """With only some of the near stars."""
+        out = replace(self, near=self.near[rows])
+        out.field_density = self.field_density[:, rows]
+        return out
+
     def without(self, membership: np.ndarray) -> "Cone":
         """The cone against a field in which the near stars count as far as they are no members."""
         weight = self.sky.photometry.weight.copy()
@@ -71,7 +77,7 @@ def _neighborhood(model: MixtureModel) -> dict[str, tuple[float, float]]:
             ranges[name] = values[name] - reach, values[name] + reach
         ranges["half_radius"] = radius / 5, radius * 5
     if "pmra" in values:
-        reach = max(values["pm_dispersion"], float(widest_dispersion(parallax or 0)))
+        reach = max(values["pm_dispersion"], float(widest_dispersion(parallax or 0)), 0.25)
         ranges |= {name: (values[name] - reach, values[name] + reach) for name in ("pmra", "pmdec")}
     if parallax is not None:
         true = max(parallax - ZERO_POINT, 0)

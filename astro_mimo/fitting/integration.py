@@ -9,7 +9,7 @@ from ..evidence.nested import integrate_nested
 from ..evidence.priors import Prior
 from ..evidence.problem import Evidence, Problem, Progress, resample
 from ..evidence.target import Target
-from ..kernels.tracks import NORMAL
+from ..kernels.tracks import FINE, NORMAL
 from .candidate import Candidate
 from .checks.guard import guarded_density
 from .problem import make_problem
@@ -27,12 +27,13 @@ def integrate(
     rng: np.random.Generator,
     progress: Progress | None = None,
     similar: Evidence | None = None,
+    rule: int = FINE,
 ) -> Evidence:
-    """The evidence. A ``similar`` one tells the fast method where to start."""
+    """The evidence. A ``similar`` one tells the fast method where to start, and ``rule`` is its."""
     target = Target(problem, rng, options.threads, progress)
     if options.method == "nested" and len(problem.fixed) < len(problem.priors):
         return integrate_nested(target, options.live_points)
-    return integrate_fast(target, None if similar is None else draw_points(target, similar))
+    return integrate_fast(target, None if similar is None else draw_points(target, similar), rule)
 
 
 def integrate_guarded(

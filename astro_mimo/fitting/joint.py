@@ -13,7 +13,6 @@ from ..evidence.problem import Evidence, Problem, Progress, resample
 from ..evidence.target import Target
 from ..kernels.fractions import MARGINAL
 from ..kernels.tracks import NORMAL
-from ..models.joint import JointDensities
 from ..models.population import Densities
 from .cone import Cone
 from .integration import draw_points, integrate
@@ -21,6 +20,8 @@ from .problem import make_problem, scan_prior
 
 FIELD_MARGIN = 1.25  # the guard takes the field to be this much denser than estimated
 _DRAWS = 200
+_NEGLIGIBLE = 0.03  # a membership, and a share of all members
+_RICH = 30  # members
 
 
 class Weighed(NamedTuple):
@@ -75,12 +76,28 @@ def _joint_problem(
     )
 
 
-def _membership(ratios: JointDensities, evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
-    draws = _draws(evidence, rng)
-    field, binary = (np.reshape(draws[n], (-1, 1)) for n in ("field_fraction", "binary_fraction"))
-    found = ratios(draws, _DRAWS, NORMAL)
-    member = (1 - field) * ((1 - binary) * found[:, 0] + binary * found[:, 1])
-    return ratios.unsort(np.mean(member / np.maximum(member + field, 1e-300), axis=0))
+def _membership(found: np.ndarray, draws: dict[str, Any]) -> np.ndarray:
+    """From the members' density over the field's, as [draw, star]."""
+    field = np.reshape(draws["field_fraction"], (-1, 1))
+    return np.mean((1 - field) * found / np.maximum((1 - field) * found + field, 1e-300), axis=0)
+
+
+def _narrowed(cone: Cone, astrometric: Evidence, rng: np.random.Generator) -> Cone:
+    """Spare the costly likelihood the stars that astrometry all but rules out."""
+    ratios, draws = cone.ratios(), _draws(astrometric, rng)
+    chance = ratios.unsort(_membership(ratios.astrometric(draws, _DRAWS), draws))
+    rising = np.sort(chance)
+    least = rising[np.searchsorted(np.cumsum(rising), _NEGLIGIBLE * rising.sum())]
+    return cone.keeping(chance >= min(least, _NEGLIGIBLE, rising[-20:][0]))
+
+
+def _without_members(cone: Cone, joint: Evidence, rng: np.random.Generator) -> Cone | None:
+    """The cone against a field cleared of the cluster, if that is rich enough to matter."""
+    ratios, draws = cone.ratios(), _draws(joint, rng)
+    single, binary = ratios(draws, _DRAWS, NORMAL).swapaxes(0, 1)
+    found = single + np.reshape(draws["binary_fraction"], (-1, 1)) * (binary - single)
+    membership = ratios.unsort(_membership(found, draws))
+    return cone.without(membership) if membership.sum() > _RICH else None
 
 
 def _against_denser_field(problem: Problem, evidence: Evidence, rng: Any) -> Evidence:
@@ -102,21 +119,20 @@ def weigh_jointly(
     rng: np.random.Generator,
     progress: Progress | None = None,
 ) -> Weighed:
-    """Weigh the cone against all its own stars, and if that shows a cluster, against the rest."""
-
-    def astrometric_evidence(cone: Cone, known: Evidence | None = None) -> Evidence:
-        target = Target(_astrometric_problem(cone, priors), rng, options.threads, progress)
-        return integrate_fast(target, None if known is None else draw_points(target, known), NORMAL)
-
-    astrometric = astrometric_evidence(cone)
+    """Weigh the cone against a field made of all its own stars."""
+    target = Target(_astrometric_problem(cone, priors), rng, options.threads, progress)
+    astrometric = integrate_fast(target, rule=NORMAL)
+    cone = _narrowed(cone, astrometric, rng)
     problem = _joint_problem(cone, priors, astrometric, rng)
-    pooled = integrate_fast(Target(problem, rng, options.threads, progress), rule=NORMAL)
-    guarded = None
-    if pooled.log_ratio <= 0 and options.method == "fast":
-        return Weighed(cone, pooled, None, astrometric)
-    if pooled.log_ratio > 0:
-        guarded = _against_denser_field(problem, pooled, rng) if options.checks else None
-        cone = cone.without(_membership(cone.ratios(), pooled, rng))
-        astrometric = astrometric_evidence(cone, astrometric)
-        problem = _joint_problem(cone, priors, astrometric, rng)
-    return Weighed(cone, integrate(problem, options, rng, progress, pooled), guarded, astrometric)
+    joint, guarded = integrate(problem, options, rng, progress, rule=NORMAL), None
+    if options.checks and joint.log_ratio > 0:
+        guarded = _against_denser_field(problem, joint, rng)
+    if joint.log_ratio > options.threshold * np.log(10) and (
+        cleared := _without_members(cone, joint, rng)
+    ):
+        # A field that holds the cluster would take its outskirts, and bias its parameters.
+        problem = _joint_problem(cone := cleared, priors, astrometric, rng)
+        better = integrate(problem, options, rng, progress, joint)
+        notes = list(dict.fromkeys(joint.notes + better.notes))
+        joint = replace(better, log_ratio=joint.log_ratio, error=joint.error, notes=notes)
+    return Weighed(cone, joint, guarded, astrometric)

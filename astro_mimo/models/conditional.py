@@ -48,7 +48,7 @@ class ConditionalDensity:
             lacking = np.maximum(least[rows] ** 2 - np.trace(kernel, axis1=1, axis2=2) / dim, 0)
             kernel += np.eye(dim) * lacking[:, None, None]
             excess = np.linalg.det(kernel) ** (1 / dim) / np.linalg.det(spread) ** (1 / dim)
-            centres = mean + np.sqrt(1 - np.minimum(excess, 0.3))[:, None, None] * (near - mean)
+            centres = mean + np.sqrt(1 - np.minimum(excess, 0.4))[:, None, None] * (near - mean)
             yield rows, weight, centres, np.linalg.cholesky(kernel), mean
 
     def __call__(

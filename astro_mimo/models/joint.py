@@ -18,12 +18,12 @@ from .population import Densities, Population
 
 _KNEE = 0.3  # mas; parallaxes are compared by difference below this, and by ratio above
 # The least widths of kernels, all too wide to trace a cluster that the cone holds.
-_LEAST_COLOR, _LEAST_PARALLAX = 0.05, 0.06
+_LEAST_COLOR, _LEAST_PARALLAX = 0.05, 0.1
 
 
 def widest_dispersion(parallax: Any) -> Any:
     """The most that a cluster's proper motions spread, in mas/yr: 1.9 km/s, and Gaia's floor."""
-    return np.hypot(0.25, 0.4 * np.maximum(parallax, 0))
+    return np.hypot(0.13, 0.4 * np.maximum(parallax, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +53,16 @@ class JointField:
     @cached_property
     def _motions(self) -> ConditionalDensity:
         stars, motion = self.photometry, self.kinematics.motion
-        given, neighbors = self._given(stars, motion[:, 2])[0], round(6 * len(stars) ** 0.5)
-        return ConditionalDensity(given, motion[:, :2], stars.weight, neighbors, 0.5)
+        given, neighbors = self._given(stars, motion[:, 2])[0], round(5 * len(stars) ** 0.5)
+        return ConditionalDensity(given, motion[:, :2], stars.weight, neighbors, 0.6)
 
     def _given(self, stars: Photometry, parallax: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the proper motion depends on, and its kernels' least width."""
         parallax = parallax if self.dimensions.parallax else np.zeros(len(stars))
         given = np.column_stack(
-            [stars.mag / 3, stars.color / 0.4, np.arcsinh(parallax / _KNEE) / 0.3]
+            [stars.mag / 4, stars.color / 0.3, np.arcsinh(parallax / _KNEE) / 0.3]
         )
-        return given, 1.2 * widest_dispersion(parallax)
+        return given, 2 * widest_dispersion(parallax)
 
     def astrometric(
         self, stars: Photometry, motion: np.ndarray, own: np.ndarray | None = None

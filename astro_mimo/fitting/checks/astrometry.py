@@ -13,7 +13,7 @@ def check_cone_edges(cone: Cone) -> list[Finding]:
     """Whether the cone was cut close to the candidate. Kernels leak over such an edge."""
     assert cone.model.astrometry is not None
     values, parallax = cone.model._values(), cone.model.astrometry._parallax
-    wide = 2.5 * float(widest_dispersion(parallax or 0))
+    wide = 4 * float(widest_dispersion(parallax or 0))
     centres = [(name, values.get(name), wide) for name in ("pmra", "pmdec")]
     centres.append(("parallax", parallax, 0.08 + 0.15 * abs(parallax or 0)))
     for (name, centre, reach), column in zip(centres, cone.sky.kinematics.motion.T, strict=True):

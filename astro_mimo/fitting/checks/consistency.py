@@ -38,6 +38,22 @@ def check_binaries(evidence: Evidence) -> list[Finding]:
     ]
 
 
+def _on_edge(prior: Prior, edge: float) -> Finding:
+    start = f"The posterior of {prior.name} sits on the prior's edge at {edge:g}"
+    if prior.name == "pm_dispersion" and edge == prior.high:
+        return Finding(
+            f"{start}. Young field stars share their motion that loosely, and can pass for a "
+            "cluster. If you expect so hot a group, widen its bounds.",
+            "too_hot",
+        )
+    if prior.share < 1:
+        cure = "Only values near the candidate's are tried, so check its astrometry."
+        elsewhere = prior.name in ("pmra", "pmdec")  # the evidence may be a neighbour's
+        return Finding(f"{start}. {cure}", "off_center" * elsewhere)
+    cure = "Widen its bounds, unless the grid ends there."
+    return Finding(f"{start}, so its value is only a limit. {cure}")
+
+
 def check_edges(priors: dict[str, Prior], evidence: Evidence) -> list[Finding]:
     """Whether a posterior is pressed against a bound that is not a physical limit."""
     found = []
@@ -48,19 +64,7 @@ def check_edges(priors: dict[str, Prior], evidence: Evidence) -> list[Finding]:
             near = evidence.weights[np.abs(prior.cdf(sample) - (edge == prior.high)) < 0.03].sum()
             # A half-normal or exponential pile has its median within 1.3 spreads of the edge.
             if edge not in natural and near > 0.3 and abs(median - edge) < 1.5 * spread:
-                cure = (
-                    "Widen its bounds, unless the grid ends there."
-                    if prior.share == 1
-                    else "Only values near the candidate's are tried, so check its astrometry."
-                )
-                found.append(
-                    Finding(
-                        f"The posterior of {name} sits on the prior's edge at {edge:g}, so its "
-                        f"value is only a limit. {cure}",
-                        # The evidence may then be that of a neighbouring cluster.
-                        "off_center" if prior.share < 1 and name in ("pmra", "pmdec") else "",
-                    )
-                )
+                found.append(_on_edge(prior, edge))
     return found
 
 
@@ -86,10 +90,11 @@ def without_strongest(ratios: Densities, evidence: Evidence, rng: np.random.Gene
 
 
 def check_leverage(
-    ratios: Densities, evidence: Evidence, rng: np.random.Generator
+    ratios: Densities, priors: dict[str, Prior], evidence: Evidence, rng: np.random.Generator
 ) -> list[Finding]:
     remainder = without_strongest(ratios, evidence, rng)
-    if remainder > 0:
+    # The other stars have to favour a cluster here, but need not pay for the search again.
+    if remainder > sum(np.log10(prior.share) for prior in priors.values()):
         return []
     return [
         Finding(
