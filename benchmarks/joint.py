@@ -20,7 +20,13 @@ from astro_mimo.stars import values
 
 MEMBERS, DRAWS = (6, 8, 11, 15, 21, 30), 30
 KINDS = ("densest", "sharpest", "moved")
-ERRORS = "parallax_error pmra_error pmdec_error parallax_pmra_corr parallax_pmdec_corr".split()
+ERRORS = [
+    "parallax_error",
+    "pmra_error",
+    "pmdec_error",
+    "parallax_pmra_corr",
+    "parallax_pmdec_corr",
+]
 
 
 def fit(selection):

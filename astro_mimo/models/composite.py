@@ -65,7 +65,8 @@ class CompositeModel(SSPModel):
         for name, bounds in _BOUNDS.items():
             parameters[name].bounds = bounds
         for name, value in self._history.anchor.items():
-            self._check_in_grid(name, value)
+            column = self._history.table[name]  # type: ignore[index]
+            self._check_in_grid(name, value, *(column if name == "metallicity" else ()))
             parameters[name].value, parameters[name].fixed = value, True
         return parameters | {name: make_parameter(name) for name in self._history.names}
 

@@ -22,10 +22,15 @@ NAMED = ("bursts", *_CONTINUOUS)
 _YOUNGEST = 1e6  # yr
 
 
-def _normal_scores(size: int) -> np.ndarray:
-    """Evenly spaced quantiles of a unit Gaussian, in an order that spreads each run of them."""
-    scores = ndtri((np.argsort(np.argsort(np.arange(size) * _GOLDEN % 1)) + 0.5) / size)
-    return scores / scores.std() if size > 1 else scores
+def _normal_scores(shares: np.ndarray) -> np.ndarray:
+    """Even quantiles of a unit Gaussian, in an order that spreads each run of them.
+
+    Their mean and variance are exact under the ``shares``, [set, population].
+    """
+    size = shares.shape[1]
+    scores = ndtri((np.argsort(np.argsort((np.arange(size) * _GOLDEN + 0.5) % 1)) + 0.5) / size)
+    scores = scores - (shares @ scores)[:, None]
+    return scores / np.sqrt(np.maximum(np.sum(shares * scores**2, 1, keepdims=True), 0.1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +72,14 @@ class History:
                 shares.append(left * (1 - values[f"burst_fraction_{k}"]))
                 left = left - shares[-1]
             return np.hstack(gaps), 0.0, np.hstack([*shares, left])
-        edges = np.maximum(values["age_span"], 1e-4) * np.linspace(0, 1, self.components + 1)
+        span, steps = np.maximum(values["age_span"], 1e-4), np.linspace(0, 1, self.components + 1)
+        edges = span * steps
         formed = 1 - 10**-edges  # the time since the start, over the oldest stars' age
         if self.kind == "exponential":
-            formed = -np.expm1(-formed * 10 ** (values["log_age"] - values["log_timescale"]))
+            decline = 10 ** (values["log_age"] - values["log_timescale"])
+            # Cells crowd towards the start, which holds the mass.
+            edges = span * steps ** (1 + np.log1p(decline * span) / 2)
+            formed = -np.expm1(-(1 - 10**-edges) * decline)
         return (edges[:, 1:] + edges[:, :-1]) / 2, 0.0, np.diff(formed) / formed[:, -1:]
 
     def __call__(self, values: Mapping[str, Any], size: int = 1) -> list[np.ndarray]:
@@ -80,11 +89,11 @@ class History:
         younger, richer, share, _ = np.broadcast_arrays(*self._steps(given), given["log_age"])
         count = younger.shape[1]
         if self.kind in _CONTINUOUS or (self.table is not None and "rate" in self.table.colnames):
-            each, scores = 1, _normal_scores(count)  # a lattice in age and metallicity
+            each, scores = 1, _normal_scores(share)  # a lattice in age and metallicity
         else:
             each = max(self.components // count, _FEWEST_METALLICITIES)
             each = each if given["metallicity_spread"].any() else 1
-            scores = np.tile(_normal_scores(each), count)
+            scores = np.tile(_normal_scores(np.full((1, each), 1 / each)), count)
         return [
             given["log_age"] - younger.repeat(each, 1),
             given["metallicity"] + richer.repeat(each, 1) + given["metallicity_spread"] * scores,

@@ -17,7 +17,7 @@ from .laws import Law
 from .photometry import Photometry
 
 Values = Mapping[str, Any]  # parameter name -> a float, or an array with one entry per set
-_MANY = 10
+_MANY = 10  # single populations in a sum
 _LEAST_ERROR = 1e-4  # mag; single precision places the model no better
 _COLUMNS = (
     "log_age",
@@ -93,13 +93,17 @@ class Population:
         totals = np.add.reduceat(weights, STARTS[:-1], axis=1)
         return (weights / np.repeat(totals, np.diff(STARTS), axis=1)).astype(np.float32, order="C")
 
-    def thetas(self, values: Values, size: int = 1) -> np.ndarray:
+    def thetas(self, values: Values, size: int = 1, rule: int = FINE) -> np.ndarray:
         """The kernels' parameters, as [set, single population, column]."""
         out = np.ones((size, 1, len(_COLUMNS) + 1))
         for column, name in enumerate(_COLUMNS):
             out[:, 0, column] = values[name]
         if self.history is not None:
-            ages, metallicities, shares = self.history(values, size)
+            count = self.history.components
+            history = replace(
+                self.history, components=min(count, _MANY) if rule == DRAFT else count
+            )
+            ages, metallicities, shares = history(values, size)
             out = out.repeat(ages.shape[1], axis=1)
             out[..., AGE], out[..., METALLICITY], out[..., SHARE] = ages, metallicities, shares
         return out
@@ -180,7 +184,9 @@ class Densities:
     def __call__(self, values: Values, size: int = 1, rule: int = FINE) -> np.ndarray:
         """Densities, over the field's if that was given, as [set, single or binary, star]."""
         population = self.population
-        thetas = population.thetas(values, size)
+        thetas = population.thetas(values, size, rule)
+        if thetas.shape[1] >= _MANY:  # they fill the gaps between each other's tracks
+            rule = max(rule - 1, DRAFT)
         return density.densities(
             population.draft_arrays if rule == DRAFT else population.arrays,
             thetas,
@@ -191,8 +197,7 @@ class Densities:
             population.completeness_table,
             self.table,
             self.scale,
-            # Many populations fill the gaps between each other's mass ratios.
-            max(rule - 1, DRAFT) if thetas.shape[1] >= _MANY else rule,
+            rule,
         )
 
     def draw_systems(self, values: Values, rng: np.random.Generator) -> np.ndarray:

@@ -15,7 +15,7 @@ from astropy.utils.masked import Masked
 from scipy import stats
 
 from astro_mimo import Selection, example_data, read_stars, select_candidate, validate
-from astro_mimo.models.base import DiagramModel
+from astro_mimo.models.base import StarModel
 
 DATA = Path(__file__).parent / "data"
 FIRST_ID = 4_000_000_000_000_000_001
@@ -77,13 +77,13 @@ def assert_same(a, b, where="value"):
     elif isinstance(a, list | tuple):
         for index, pair in enumerate(zip(a, b, strict=True)):
             assert_same(*pair, f"{where}[{index}]")
-    elif isinstance(a, DiagramModel):
+    elif isinstance(a, StarModel):
         assert (repr(a), str(a), a.meta) == (repr(b), str(b), b.meta), where
         for name in a.param_names:
             for key in ("value", "unit", "fixed", "bounds", "std", "prior"):
                 pair = (getattr(getattr(model, name), key) for model in (a, b))
                 assert_same(*pair, f"{where}.{name}.{key}")
-        for key in ("cluster", "field", "stars", "_notes", "_window"):
+        for key in ("cluster", "field", "astrometry", "stars", "_notes", "_window"):
             assert_same(getattr(a, key, None), getattr(b, key, None), f"{where}.{key}")
     elif hasattr(a, "logpdf"):
         x = np.linspace(-3, 17, 401)

@@ -23,6 +23,7 @@ from scipy import stats
 
 import astro_mimo
 from astro_mimo import (
+    CompositeModel,
     FieldKDEModel,
     InputError,
     IsochroneGrid,
@@ -37,7 +38,7 @@ from astro_mimo.errors import MissingExtraError
 from astro_mimo.io import description, models
 from astro_mimo.io.asdf import ModelConverter
 from astro_mimo.isochrones import load_grid
-from astro_mimo.models.base import DiagramModel
+from astro_mimo.models.base import StarModel
 
 asdf = pytest.importorskip("asdf")
 both_formats = pytest.mark.parametrize("ending", ["fits", "asdf"])
@@ -281,6 +282,19 @@ def test_models_alone_keep_grids_laws_and_constraints(grid, tmp_path):
     assert (tmp_path / "model.asdf").stat().st_size < 500_000
 
 
+@pytest.mark.parametrize("history", ["bursts", "exponential", {"log_age": [9, 10], "rate": [1, 3]}])
+def test_composite_models_come_back(history, example, tmp_path):
+    asdf = pytest.importorskip("asdf")
+    dwarf = CompositeModel(history, components=6, distance_modulus=11, metallicity_spread=0.1)
+    field = example[1][:50].copy()
+    field["parallax"] = 2.0
+    model = MixtureModel(dwarf, FieldKDEModel(field), common_distance=9.0)
+    asdf.AsdfFile({"model": model}).write_to(tmp_path / "model.asdf")
+    with asdf.open(tmp_path / "model.asdf") as file:
+        assert_same(file["model"], model)
+        assert_same(file["model"](field), model(field))
+
+
 def test_a_grid_is_embedded_in_fits_too(result, again):
     grid = small_grid()
     back = again(carrying(result, grid), "fits").settings["mine"]
@@ -346,7 +360,7 @@ def test_ties_are_refused(tmp_path):
 
 def test_every_public_model_can_be_saved():
     public = [getattr(astro_mimo, name) for name in astro_mimo.__all__]
-    kinds = {kind for kind in public if isinstance(kind, type) and issubclass(kind, DiagramModel)}
+    kinds = {kind for kind in public if isinstance(kind, type) and issubclass(kind, StarModel)}
     assert kinds == set(models.ARGUMENTS)
     assert {f"{kind.__module__}.{kind.__name__}" for kind in kinds} == set(ModelConverter.types)
 

@@ -51,6 +51,17 @@ def test_no_star_near_the_model_has_a_closed_form(size):
     assert found[0, fractions.MARGINAL] == pytest.approx(-np.log(size + 1), abs=0.002)
 
 
+@pytest.mark.parametrize("share, strength", [(0.0, 0), (0.1, 5), (0.8, 9)])
+def test_absent_stars_and_the_prior_for_few_members(share, strength):
+    ratios, absent, knee = make_ratios(3, 60, share, strength), 4000, 5 / 4060
+    found = fractions.integrate(
+        ratios[None], np.array([[0.0, 1, 0, 1]]), np.full((1, 3), 0.5), absent, knee
+    )
+    e, _, log_mass = on_grid(ratios, (0, 0.05, 0, 1))
+    log_mass += absent * np.log1p(-e) + np.log(0.05 / (e + knee) / np.log(1 + 1 / knee))
+    assert found[0, fractions.MARGINAL] == pytest.approx(logsumexp(log_mass), abs=0.03)
+
+
 def test_weighted_draws_follow_the_posterior():
     ratios, limits, n = make_ratios(1, 80, 0.3, 2), (0.0, 1, 0, 1), 20_000
     uniforms = np.random.default_rng(1).random((n, 3))

@@ -1,0 +1,214 @@
+"""The joint evidence against a plain sum, on simulated cones, and on real ones."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from astropy.table import Table, vstack
+from scipy.special import logsumexp
+
+from astro_mimo import (
+    AstrometricModel,
+    BayesFactorFitter,
+    FieldKDEModel,
+    InputError,
+    MixtureModel,
+    SSPModel,
+    ValidationResult,
+    read_stars,
+    select_candidate,
+    validate,
+    validate_catalog,
+)
+from astro_mimo.cli import main
+from astro_mimo.fitting.candidate import prepare_candidate
+from astro_mimo.fitting.cone import prepare_cone
+from astro_mimo.fitting.problem import set_priors
+
+pytestmark = pytest.mark.filterwarnings("ignore::astro_mimo.MimoWarning")
+KNOWN = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5, "mass_slope": -2.35}
+WINDOW = (13, 18)  # without giants, a fit is several times as quick
+CLUMP = {"ra": 0.02, "dec": 40.0, "half_radius": 0.06, "pmra": 1.0, "pmdec": -1.5}
+CLUMP |= {"pm_dispersion": 0.15, "parallax": 0.983, "parallax_dispersion": 0.02}
+CUTS = {"ra": 0, "dec": 40, "radius": 0.2, "pmra": 1.05, "pmdec": -1.45, "pm_dispersion": 0.12}
+CUTS |= {"parallax": 1.0, "parallax_dispersion": 0.03}
+
+
+def simulate(field, members, seed=1):
+    """A cone across RA = 0, whose field stars have parallaxes that suit their photometry."""
+    rng = np.random.default_rng(seed)
+    cone = field[field["mag"].value > WINDOW[0]][:700].copy()
+    absolute = 5 * cone["color"].value + rng.normal(0, 0.6, 700)
+    cone["parallax"] = 10 ** (2 - np.clip(cone["mag"].value - absolute, 7, 14) / 5)
+    cone["ra"], cone["dec"] = rng.uniform(-0.4, 0.4, 700) % 360, rng.uniform(39.7, 40.3, 700)
+    cone["pmra"], cone["pmdec"] = rng.normal(0, 1 + 2 * cone["parallax"], (2, 700))
+    cone["pmra_error"] = cone["pmdec_error"] = cone["parallax_error"] = 0.06
+    stars = SSPModel(**KNOWN, mag_range=WINDOW).sample(max(members, 1), rng)
+    stars = AstrometricModel(**CLUMP).observe(stars, rng)[:members]
+    cone = vstack([stars[cone.colnames], read_stars(cone)], metadata_conflicts="silent")
+    cone["real"] = np.arange(len(cone)) < members
+    return cone
+
+
+@pytest.fixture(scope="module")
+def rich(example):
+    selection = select_candidate(simulate(example[1], 60), **CUTS, mag_limit=WINDOW)
+    return validate(selection, seed=1, priors=KNOWN, evidence="joint")
+
+
+def test_parameters_and_members_are_recovered(rich):
+    assert rich.verdict == "cluster" and rich.n_stars == 760
+    truth = CLUMP | {"distance_modulus": 10, "parallax_offset": -0.017, "field_fraction": 700 / 760}
+    for row in rich.parameters[~rich.parameters["fixed"]]:
+        true = truth.get(row["name"], 0.3)
+        assert abs(row["median"] - true) < 1.75 * (row["upper"] - row["lower"]), row["name"]
+    assert rich.parameters.loc["pmra"]["upper"] - rich.parameters.loc["pmra"]["lower"] < 0.06
+    membership, real = np.asarray(rich.stars["membership"]), np.asarray(rich.stars["real"])
+    assert membership[real].sum() > 55 and membership[~real].sum() < 3
+    assert rich.stars["primary_mass"].mask[membership == 0].all()
+    assert rich.goodness_of_fit["p_value"] > 0.01
+
+
+def test_the_three_figures(rich):
+    parts = rich.log10_bayes_factors
+    alone = validate(rich.selection, seed=1, priors=KNOWN, checks=False)
+    assert alone.log10_bayes_factors == {"photometric": alone.log10_bayes_factor}
+    assert parts["photometric"] == alone.log10_bayes_factor
+    assert rich.log10_bayes_factor == parts["joint"] > parts["astrometric"] + 10 > 20
+    # The guard takes log10(1.25) from each certain member.
+    loss = rich.log10_bayes_factor - rich.log10_guarded_bayes_factor
+    assert loss == pytest.approx(rich.n_members * np.log10(1.25), rel=0.15)
+    assert "astrometric alone" in str(rich) and rich.to_dict()["log10_bayes_factors"] == parts
+
+
+@pytest.mark.parametrize("ending", ["fits", "asdf"])
+def test_it_is_saved_and_drawn(rich, ending, tmp_path):
+    pytest.importorskip(ending.replace("fits", "astropy"))
+    rich.write(tmp_path / f"joint.{ending}")
+    again = ValidationResult.read(tmp_path / f"joint.{ending}")
+    assert again.to_dict() == rich.to_dict() and str(again) == str(rich)
+    np.testing.assert_array_equal(again.model(rich.stars[:9]), rich.model(rich.stars[:9]))
+    shown = again.plot().axes[0].collections[1].get_offsets()
+    assert len(shown) == np.sum(rich.stars["membership"] >= 0.1)
+    with pytest.raises(InputError, match="Fit again"):
+        again.reweight(distance_modulus=(9, 11))
+
+
+def one_free_motion(cone, bounds=(-20, 20)):
+    clump = AstrometricModel(**CLUMP, fixed=dict.fromkeys(set(CLUMP) - {"parallax"}, True))
+    model = MixtureModel(SSPModel(), FieldKDEModel(cone), mag_range=WINDOW, astrometry=clump)
+    known = {"distance_modulus": 10, "binary_fraction": 0.3, "parallax_offset": -0.017}
+    set_priors(model, KNOWN | known | {"pmra": bounds})
+    return model
+
+
+@pytest.mark.parametrize("method", ["fast", "nested"])
+def test_the_evidence_against_a_plain_sum_over_every_star(example, method):
+    cone = simulate(example[1], 7)
+    model = one_free_motion(cone)
+    sky = prepare_cone(prepare_candidate(model, cone))[0].sky
+    everyone, stars = np.arange(len(cone)), sky.photometry
+    field = sky.diagram(stars, everyone) * sky.astrometric(stars, sky.kinematics.motion, everyone)
+    model.cluster.mag_range = WINDOW
+    diagram = model.cluster(cone).value
+    profile = AstrometricModel(ra=0.02, dec=40, half_radius=0.06)(cone).value
+    fractions = np.geomspace(5, 712, 400) / 707 - 5 / 707  # evenly spread under their prior
+    terms = []
+    for model.pmra in np.arange(0.61, 1.4, 0.02):
+        member = diagram * model.astrometry(cone).value / profile.mean()
+        terms.append(
+            np.log(1 + np.outer(fractions[:-1] + np.diff(fractions) / 2, member / field - 1))
+        )
+    expected = (logsumexp(np.sum(terms, axis=2)) + np.log(0.02 / 40 / 399)) / np.log(10)
+
+    model.pmra, fitter = (
+        1.0,
+        BayesFactorFitter(seed=1, method=method, live_points=100, checks=False),
+    )
+    fitter(model, cone)
+    assert expected > 2
+    assert fitter.result.log10_bayes_factor == pytest.approx(
+        expected, abs=0.08 + 2 * fitter.result.log10_bayes_factor_error
+    )
+
+
+def test_a_wider_search_costs_evidence(example):
+    cone, fitter, found = simulate(example[1], 7), BayesFactorFitter(seed=1, checks=False), []
+    for reach in 10, 1000:
+        fitter(one_free_motion(cone, (-reach, reach)), cone)
+        found.append(fitter.result.log10_bayes_factors)
+    for part, loss in ("joint", 2), ("astrometric", 2), ("photometric", 0):
+        assert found[0][part] - found[1][part] == pytest.approx(loss, abs=0.1)
+
+
+def test_a_field_alone_has_no_evidence(example):
+    cone = simulate(example[1], 0)
+    selection = select_candidate(cone, **CUTS | {"pm_dispersion": 0.6}, mag_limit=WINDOW)
+    result = validate(selection, seed=1, priors=KNOWN, evidence="joint")
+    assert result.verdict == "no_evidence" and result.log10_bayes_factors["astrometric"] < 0
+
+
+@pytest.mark.parametrize(
+    "change, failed",
+    [
+        (lambda model: setattr(model, "pmra", 1.45), "off_center"),
+        (lambda model: set_priors(model, {"pm_dispersion": (0, 0.08)}), "too_hot"),
+        (lambda model: model.field._keep(model.field.stars["pmra"].value > 0.5), "cut_cone"),
+    ],
+)
+def test_checks_that_hold_a_cluster_back(example, change, failed):
+    model, fitter = one_free_motion(simulate(example[1], 28)), BayesFactorFitter(seed=1)
+    change(model)
+    fitter(model, model.field.stars)
+    assert (fitter.result.verdict, fitter.result.failed_checks) == ("inconclusive", [failed])
+
+
+def test_what_would_count_the_search_twice_is_refused(rich):
+    stars, field = rich.selection.stars, rich.selection.field
+    with pytest.raises(InputError, match="whole cone"):
+        validate(stars, field, evidence="joint")
+    with pytest.raises(InputError, match="same cone"):
+        BayesFactorFitter()(one_free_motion(rich.selection.cone), stars)
+    for options, words in (
+        ({"evidence": "both"}, "not known"),
+        ({"dimensions": ["parallax"]}, "is for evidence='joint'"),
+        ({"evidence": "joint", "dimensions": "colour"}, "any of position"),
+        ({"evidence": "joint", "parallax_prior": True}, "Drop parallax_prior"),
+        ({"evidence": "joint", "depth": "parallax"}, "depth='spread'"),
+        ({"evidence": "joint", "priors": {"distance_modulus": (3, 5)}}, "outside the prior"),
+    ):
+        with pytest.raises(InputError, match=words):
+            validate(rich.selection, **options)
+
+
+def test_the_command_and_a_catalogue_with_decoys(example, tmp_path, capsys):
+    simulate(example[1], 15).write(path := tmp_path / "cone.ecsv")
+    priors = KNOWN | {"distance_modulus": 10}
+    options = {"priors": priors, "evidence": "joint", "dimensions": "proper_motion", "pages": False}
+    cuts = CUTS | {"radius": 0.4, "parallax_dispersion": 0.1}
+    rows = [{"file": path, **cuts}]
+    with ThreadPoolExecutor(1) as pool:
+        row = validate_catalog(rows, tmp_path / "run", executor=pool, false_alarm=2, **options)[0]
+    assert (row["verdict"], row["false_alarm_probability"]) == ("cluster", 1 / 3)
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in cuts.items()]
+    flags += [f"--seed={row['seed']}", "--json"]
+    flags += [f"--prior={name}={value}" for name, value in priors.items()]
+    main(["validate", str(path), *flags, "--evidence=joint", "--dimensions=proper_motion"])
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["log10_bayes_factors"]["astrometric"] == row["log10_astrometric_bayes_factor"]
+    assert printed["parameters"]["pmra"]["median"] == row["pmra"].value
+    assert "ra" not in printed["parameters"]
+
+
+def test_a_real_cluster(data):
+    """NGC 225 is the weakest of the real cones in the diagram alone."""
+    rows = Table.read(data / "cones/candidates.csv")
+    row = rows[rows["name"] == "NGC_225"][0]
+    cuts = {name: float(row[name]) for name in rows.colnames[2:]}
+    result = validate(
+        select_candidate(data / "cones" / row["file"], **cuts), seed=1, evidence="joint"
+    )
+    assert result.verdict == "cluster" and result.log10_guarded_bayes_factor > 50
+    assert result.parameters.loc["pmra"]["median"] == pytest.approx(row["pmra"], abs=0.1)
+    assert result.parameters.loc["distance_modulus"]["median"] == pytest.approx(9.2, abs=0.15)
