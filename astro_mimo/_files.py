@@ -60,5 +60,11 @@ def atomic_path(path: str | os.PathLike[str], overwrite: bool = False) -> Iterat
         scratch.unlink(missing_ok=True)
 
 
+def write_file(path: str | os.PathLike[str], content: bytes, overwrite: bool = False) -> None:
+    """Write bytes through `atomic_path`."""
+    with atomic_path(path, overwrite) as scratch:
+        scratch.write_bytes(content)
+
+
 def _exists(path: Path) -> str:
     return f"{path} already exists. Choose another name, or ask to overwrite it."

@@ -19,6 +19,7 @@ from grid_builder.sources import BANDS, read_lachesis, read_parsec
 from grid_builder.thin import thin
 
 import astro_mimo.isochrones
+from astro_mimo._files import write_file
 from astro_mimo.isochrones import IsochroneGrid, storage
 from astro_mimo.isochrones.phases import FIRST_BAND, LOG_MASS, LOG_TEFF
 
@@ -96,9 +97,9 @@ def main() -> None:
         folder = args.wheels or Path(scratch)
         # The grid takes its law from the package, so this file is always written in place.
         law = json.dumps(build_law(folder), separators=(",", ":")).replace("]]},", "]]},\n")
-        storage.write_atomically(DATA / "extinction.json", f"{law}\n".encode(), overwrite=True)
+        write_file(DATA / "extinction.json", f"{law}\n".encode(), overwrite=True)
         content = encode(build_rows(folder))
-    storage.write_atomically(args.output / "parsec.npz", content, overwrite=True)
+    write_file(args.output / "parsec.npz", content, overwrite=True)
     print(f"Wrote {args.output / 'parsec.npz'}: {len(content) / 1e6:.1f} MB")
 
 

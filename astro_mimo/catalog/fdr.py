@@ -29,7 +29,7 @@ def q_values(log10_evidence: Any) -> np.ndarray:
 
     Examples
     --------
-    >>> from astro_mimo.catalog import q_values
+    >>> from astro_mimo.catalog.fdr import q_values
     >>> q_values([3.0, -1.0, 2.0, float("nan")])
     array([0.004, 1.   , 0.02 , 1.   ])
     """

@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from .._files import atomic_path
+from .._files import write_file
 from ..errors import InputError, MimoWarning
 from .settings import differences, digest
 from .worker import Outcome
@@ -30,11 +30,6 @@ def stem_of(name: str, inputs: Any) -> str:
 
 def name_part(stem: str) -> str:
     return stem.rpartition("-")[0]
-
-
-def write_file(path: Path, content: bytes) -> None:
-    with atomic_path(path, overwrite=True) as scratch:
-        scratch.write_bytes(content)
 
 
 class Folder:
@@ -111,7 +106,7 @@ class Folder:
             raise InputError(f"Cannot clear {error.filename}: {error.strerror}.") from error
         if saved != settings:
             content = json.dumps({"format": FORMAT, "settings": settings}, indent=1)
-            write_file(self._run, content.encode())
+            write_file(self._run, content.encode(), overwrite=True)
 
     def _file(self, kind: str, stem: str) -> Path:
         return self.path / _PLACES[kind].format(stem)
@@ -135,7 +130,7 @@ class Folder:
                     path.parent.mkdir(exist_ok=True)
                 except OSError as error:
                     raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-                write_file(path, content)
+                write_file(path, content, overwrite=True)
 
     def load(self, stem: str, wanted: tuple[str, ...] = ()) -> dict[str, Any] | None:
         """A candidate's record, or None if it is damaged or lacks a file that is wanted."""

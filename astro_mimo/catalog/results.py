@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
+from .._files import write_file
 from ..models.parameters import standard_unit
 from ..stars import write_table
 from .fdr import counted_evidence, q_values
-from .folder import FORMAT, Folder, write_file
+from .folder import FORMAT, Folder
 
 _LEADING = {
     "name": (str, "The candidate"),
@@ -92,4 +93,4 @@ def write_results(table: Table, folder: Folder, formats: Collection[str]) -> Non
     pages = [page or None for page in table["page"].tolist()]
     shown = Table(table, copy=False)
     shown.replace_column("warnings", np.strings.replace(table["warnings"].data, " | ", "\n"))
-    write_file(folder.index, index_page(shown, pages).encode())
+    write_file(folder.index, index_page(shown, pages).encode(), overwrite=True)

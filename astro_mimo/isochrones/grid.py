@@ -6,11 +6,11 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._files import write_file
 from ..errors import InputError
 from . import extinction, storage
 
@@ -24,7 +24,7 @@ def _frozen(values: Any) -> np.ndarray:
 class IsochroneGrid:
     """Isochrones at every pair of a list of metallicities and a list of ages.
 
-    Get one from `load_grid` or `read_isochrones`. A grid never changes, so copies share it.
+    Get one from `read_isochrones`. A grid never changes, so copies share it.
 
     Every isochrone has the same number of points, and a given point is in the same
     evolutionary phase on all of them, so that the grid can be interpolated point by point.
@@ -226,7 +226,7 @@ class IsochroneGrid:
             Whether to replace a file that exists.
         """
         content = storage.encode(self._header, self._arrays, self._header.get("packing", {}))
-        storage.write_atomically(Path(path).expanduser(), content, overwrite)
+        write_file(path, content, overwrite)
 
     def __copy__(self) -> "IsochroneGrid":
         return self

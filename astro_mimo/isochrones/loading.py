@@ -122,7 +122,7 @@ def read_isochrones(
 
     Raises
     ------
-    astro_mimo.errors.InputError
+    InputError
         If the files cannot be read or do not make one grid.
 
     Examples

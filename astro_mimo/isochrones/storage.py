@@ -10,12 +10,10 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._files import atomic_path
 from ..errors import InputError
 
 FORMAT = "astro_mimo isochrone grid"
@@ -121,9 +119,3 @@ def encode(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], packing:
                 zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED
             )
     return buffer.getvalue()
-
-
-def write_atomically(path: Path, content: bytes, overwrite: bool) -> None:
-    """Write a file so that it is either whole or untouched."""
-    with atomic_path(path, overwrite) as scratch:
-        scratch.write_bytes(content)

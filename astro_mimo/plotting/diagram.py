@@ -40,15 +40,6 @@ def plot_diagram(
     Returns
     -------
     matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> from astro_mimo import example_data, validate
-    >>> from astro_mimo.plotting.diagram import plot_diagram
-    >>> known = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5}
-    >>> result = validate(*example_data(1, 30, 10), seed=1, priors=known)
-    >>> plot_diagram(result, name="Simulated").axes[0].get_ylabel()
-    'G (mag)'
     """
     if ax is None:
         ax = Figure(figsize=(5.8, 6.6), layout="constrained").add_subplot()

@@ -1,5 +1,3 @@
 """Static HTML pages that need no network."""
 
-from .page import result_page
-
-__all__ = ["result_page"]
+from .page import result_page as result_page

@@ -100,12 +100,7 @@ def _controls(verdicts: list[str]) -> str:
 </form>"""
 
 
-def index_page(
-    table: Table,
-    pages: Sequence[str | os.PathLike[str] | None],
-    *,
-    threshold: float | None = None,
-) -> str:
+def index_page(table: Table, pages: Sequence[str | os.PathLike[str] | None]) -> str:
     """A self-contained HTML page with a catalogue's histogram and a table to sort and filter.
 
     Parameters
@@ -115,8 +110,6 @@ def index_page(
         or absent.
     pages : list of path or None
         For each row, the relative path of its page.
-    threshold : float, optional
-        The log10 Bayes factor to mark. By default it is taken from the table's ``meta``.
 
     Returns
     -------
@@ -132,9 +125,7 @@ def index_page(
     """
     if len(pages) != len(table):
         raise InputError(f"There are {len(table)} rows but {len(pages)} pages. Give one a row.")
-    if threshold is None:
-        settings = table.meta.get("settings")
-        threshold = (settings if isinstance(settings, dict) else table.meta).get("threshold")
+    threshold = table.meta.get("settings", {}).get("threshold")
     names, verdicts, reasons = (
         [str(cell) for cell in _cells(table, name)] for name in ("name", "verdict", "reason")
     )

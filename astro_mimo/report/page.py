@@ -74,15 +74,6 @@ def result_page(
     str
         The verdict, warnings and numbers, the diagram and the corner plot, and the selection
         and the false alarms where the result has them.
-
-    Examples
-    --------
-    >>> from astro_mimo import example_data, validate
-    >>> from astro_mimo.report import result_page
-    >>> known = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5}
-    >>> result = validate(*example_data(1, 30, 10), seed=1, priors=known)
-    >>> "<h1>Simulated &lt;1&gt;</h1>" in result_page(result, "Simulated <1>")
-    True
     """
     from . import pictures
 

@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .bands import gaia_errors
+from .bands import gaia_errors as gaia_errors
 from .bands import parse_bands as parse_bands
 from .columns import values as values
-from .formats import read_table
-from .quality import usable_rows
+from .formats import read_table as read_table
+from .quality import usable_rows as usable_rows
 from .reading import read_stars
 
 if TYPE_CHECKING:
     from .archive import fetch_cone
     from .selection import Selection, select_candidate
-    from .writing import write_table
+    from .writing import write_table as write_table
 
 _LAZY = {
     "Selection": "selection",
@@ -22,17 +22,8 @@ _LAZY = {
     "write_table": "writing",
 }
 
-# parse_bands and values are for the rest of the package, and are not promised to users.
-__all__ = [
-    "Selection",
-    "fetch_cone",
-    "gaia_errors",
-    "read_stars",
-    "read_table",
-    "select_candidate",
-    "usable_rows",
-    "write_table",
-]
+# The other names here are for the rest of the package, and are not promised to users.
+__all__ = ["Selection", "fetch_cone", "read_stars", "select_candidate"]
 
 
 def __getattr__(name: str) -> object:

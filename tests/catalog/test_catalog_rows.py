@@ -16,9 +16,8 @@ from hypothesis import strategies as st
 from tiny_catalog import run
 
 from astro_mimo import InputError, MimoWarning
-from astro_mimo.catalog import q_values
 from astro_mimo.catalog.entries import read_entries
-from astro_mimo.catalog.fdr import counted_evidence
+from astro_mimo.catalog.fdr import counted_evidence, q_values
 from astro_mimo.catalog.folder import stem_of
 from astro_mimo.catalog.worker import _prior
 from astro_mimo.examples import simulate_field
