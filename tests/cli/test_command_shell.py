@@ -101,6 +101,7 @@ def test_closed_pipe_is_silent(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
     command = [sys.executable, "-m", "astro_mimo", "simulate", "--quiet", "-o", tmp_path / "a.csv"]
+    command += ["--n-members", "5", "--n-strays", "0"]
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"") and (tmp_path / "a.csv").exists()

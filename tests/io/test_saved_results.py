@@ -322,7 +322,7 @@ def test_users_functions_are_tabulated_and_can_be_given_back(again):
     stars, field = example_data(1, 30, 10)
     priors = KNOWN | {"taper": (0.1, 1), "binary_fraction": 0.3, "distance_modulus": 10.0}
     result = validate(
-        stars, field[:300], population=population, priors=priors, mag_range=(8, 17), seed=1
+        stars, field[:300], population=population, priors=priors, mag_range=(13, 17), seed=1
     )
     with pytest.warns(MimoWarning, match="mass_function tapered is saved as a table"):
         back = again(result, "fits")

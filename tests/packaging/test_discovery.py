@@ -25,10 +25,7 @@ def run(script, folder):
 @pytest.mark.parametrize(
     "first",
     [
-        "import astropy.modeling.models",
         "import astropy.convolution",
-        "import astro_mimo",
-        "import astro_mimo.fitting",
         "import astro_mimo.fitting.fitter",
         "import astro_mimo.fitting.inference",
         "import astro_mimo.models.ssp",

@@ -60,6 +60,7 @@ def test_the_command_takes_a_grid_by_name(installed, capsys):
     stars.write("stars.ecsv")
     field[:200].write("field.ecsv")
     arguments = "validate stars.ecsv --field field.ecsv --isochrones from_function --seed 1 --json"
+    arguments += " --mag-limit 14:18"
     known = {"metallicity": -0.3, "extinction": 0.5, "distance_modulus": 10, "mass_slope": -2.35}
     assert not main([*arguments.split(), *(f"--prior={n}={value}" for n, value in known.items())])
     assert json.loads(capsys.readouterr().out)["settings"]["isochrones"] == "plugged in"

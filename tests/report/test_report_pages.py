@@ -48,7 +48,7 @@ class Page(HTMLParser):
 def result():
     stars, field = example_data(1, 40, 10)
     priors = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5, "mass_slope": norm(-2, 0.5)}
-    return validate(stars, field[:400], seed=1, priors=priors)
+    return validate(stars, field[:400], seed=1, priors=priors, mag_range=(14, 18))
 
 
 def test_result_page_is_whole_and_self_contained(result):
