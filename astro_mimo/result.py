@@ -128,8 +128,9 @@ class ValidationResult:
         Examples
         --------
         >>> from astro_mimo import example_data, validate
-        >>> validate(*example_data(seed=1), seed=1).to_dict()["n_stars"]
-        200
+        >>> known = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5}
+        >>> validate(*example_data(1, 30, 10), seed=1, priors=known).to_dict()["n_stars"]
+        40
         """
         return as_dict(self)
 
@@ -150,7 +151,8 @@ class ValidationResult:
         Examples
         --------
         >>> from astro_mimo import example_data, validate
-        >>> result = validate(*example_data(seed=1), seed=1)
+        >>> known = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5}
+        >>> result = validate(*example_data(1, 30, 10), seed=1, priors=known)
         >>> narrow = result.reweight(distance_modulus=(9, 11))
         >>> narrow.log10_bayes_factor > result.log10_bayes_factor
         True
@@ -170,7 +172,8 @@ class ValidationResult:
         Examples
         --------
         >>> from astro_mimo import example_data, validate
-        >>> figure = validate(*example_data(seed=1), seed=1).plot()
+        >>> known = {"log_age": 9.0, "metallicity": 0.0, "extinction": 0.5}
+        >>> figure = validate(*example_data(1, 30, 10), seed=1, priors=known).plot()
         """
         from .plotting.diagram import plot_diagram
 

@@ -137,6 +137,14 @@ def validate(
         return fitter.result
 
     if selection is not None and evidence == "joint":
+        moves = selection.settings["pmra"] is not None and "proper_motion" in (
+            dimensions or ["proper_motion"]
+        )
+        if false_alarm and (not moves or {"pmra", "pmdec"} & set(priors or ())):
+            raise InputError(
+                "Decoys for the joint evidence are at other proper motions, so false_alarm needs "
+                "that dimension, with no priors on pmra or pmdec."
+            )
         stars, field = selection, selection.cone
     result = run(stars, field)
     result.selection = selection

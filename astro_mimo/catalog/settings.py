@@ -103,6 +103,9 @@ def describe(fit: dict[str, Any], model: MixtureModel, **others: Any) -> dict[st
     settings["threshold"] = float(fit["threshold"])
     settings["isochrones"] = {"name": grid.name, "fingerprint": grid.fingerprint}
     settings["priors"] = {name: _prior(getattr(model, name)) for name in model.param_names}
+    for name in () if model.astrometry is None else model.astrometry.param_names:
+        if name not in fit["priors"]:
+            settings["priors"][name] = "the default for each candidate"
     if fit["population"] is not None:
         settings["population"] = _population(fit["population"])
     return _plain(settings | {"version": code_version()})

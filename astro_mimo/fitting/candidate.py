@@ -15,10 +15,10 @@ from ..models.photometry import EVERYTHING, Photometry, Window, close_window
 from ..models.population import Densities
 from ..stars import read_stars, usable_rows, values
 from ..stars.selection import shared_stars
+from ..stars.selection.split import FEWEST_STARS
 from ..stars.units import PHOTOMETRY
-from .depth import complete_sample
+from .depth import COMPLETE_TO, complete_volume, rows_within
 
-FEWEST_STARS = 5
 _CHANCE = 1e-3  # below this, one sample's reaching fainter than the other is no accident
 _NOTICEABLE = 0.5  # mag
 
@@ -140,6 +140,27 @@ def _have_astrometry(stars: QTable, astrometry: AstrometricModel, notes: list[st
     return measured
 
 
+def _cut_to_window(
+    table: QTable, model: MixtureModel, limits: Window, notes: list[str]
+) -> tuple[QTable, Window]:
+    """Cut the stars, and the model's field, to observed magnitudes that both cover."""
+    own, field = Photometry.of(table), model.field
+    _require_stars(own.within(limits).sum(), f" from magnitude {limits[0]:g} to {limits[1]:g}")
+    tapers = model.cluster.completeness is not None
+    window = _common_window(limits, own[own.within(limits)], field._inside(limits), tapers, notes)
+    outside = f"outside the magnitudes {window[0]:.2f} to {window[1]:.2f}"
+    inside, field_inside = own.within(window), field._photometry.within(window)
+    _require_stars(inside.sum(), " as bright as the field's faintest")
+    if not inside.all() and model.astrometry is None:  # a cone is counted once, as the field
+        notes.append(f"Left out {np.sum(~inside)} of {inside.size} candidate stars {outside}.")
+    if not field_inside.all():
+        count = f"{np.sum(~field_inside)} of {field_inside.size}"
+        notes.append(f"Left out {count} field stars {outside}.")
+        field._inside(window)
+        field._keep(field_inside)
+    return table[inside], window
+
+
 def prepare_candidate(model: MixtureModel, stars: Any) -> Candidate:
     """Leave out the rows that cannot be used, with a note that counts each kind."""
     model = model.copy()
@@ -156,32 +177,25 @@ def prepare_candidate(model: MixtureModel, stars: Any) -> Candidate:
     if model.astrometry is None:
         _take_out_of_field(table, field, notes)
     else:
+        if "weight" in field.stars.colnames:
+            notes.append("The joint evidence counts every star once, and ignores 'weight'.")
         table = table[_have_astrometry(table, model.astrometry, notes)]
         field._keep(_have_astrometry(field.stars, model.astrometry, notes))
 
     limits = model._limits() or EVERYTHING
-    own = Photometry.of(table)
-    within = f" from magnitude {limits[0]:g} to {limits[1]:g}"
-    _require_stars(own.within(limits).sum(), within)
-    tapers = model.cluster.completeness is not None
-    window = _common_window(limits, own[own.within(limits)], field._inside(limits), tapers, notes)
-    within = f"outside the magnitudes {window[0]:.2f} to {window[1]:.2f}"
-    inside, field_inside = own.within(window), field._photometry.within(window)
-    _require_stars(inside.sum(), " as bright as the field's faintest")
-    if not inside.all():
-        notes.append(f"Left out {np.sum(~inside)} of {inside.size} candidate stars {within}.")
-    if not field_inside.all():
-        notes.append(
-            f"Left out {np.sum(~field_inside)} of {field_inside.size} field stars {within}."
-        )
-        field._inside(window)
-        field._keep(field_inside)
-    table = table[inside]
+    farthest = None if model._modulus is None else model.meta.get(COMPLETE_TO)
+    if farthest is None:
+        table, window = _cut_to_window(table, model, limits, notes)
     if model._modulus is not None:
-        limited = bool(np.isfinite(limits[0]))
-        rows, window = complete_sample((table, field.stars), window, limited, model._modulus, notes)
+        tables = table, field.stars
+        if farthest is None:
+            cut = bool(np.isfinite(limits[0]))
+            farthest, window = complete_volume(tables, window, cut, model._modulus)
+        else:  # a fitted model, whose limits are those of the moved stars already
+            window = limits
+        rows = rows_within(tables, farthest, window, model._modulus, notes)
         _require_stars(rows[0].sum(), " with a parallax good enough for their own distance")
-        table = table[rows[0]]
+        table, model.meta[COMPLETE_TO] = table[rows[0]], farthest
         field._keep(rows[1])
     model.mag_range = model.cluster.mag_range = window
     field.mag_range = window if model._modulus is None else None

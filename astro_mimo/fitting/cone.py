@@ -8,18 +8,21 @@ cluster is one, however the candidate was picked.
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from astropy.table import QTable
 from scipy import stats
 
 from ..errors import InputError, MimoWarning
 from ..evidence.priors import FewMembers, Prior
 from ..models import FieldKDEModel, MixtureModel
 from ..models.joint import JointDensities, JointField, widest_dispersion
-from ..models.kinematics import Kinematics, parallax_at
+from ..models.kinematics import PER_MAG, Kinematics, parallax_at
 from ..models.photometry import Photometry
 from ..stars import Selection, select_candidate
 from ..stars.selection.astrometry import ZERO_POINT, median_position
+from ..stars.selection.matching import partners
 from .candidate import Candidate, prepare_candidate
 from .problem import read_priors
 
@@ -64,6 +67,15 @@ class Cone(Candidate):
         weight[self.near] *= np.maximum(1 - membership, 1e-3)
         photometry = replace(self.sky.photometry, weight=weight)
         return replace(self, sky=replace(self.sky, photometry=photometry))
+
+
+def _turn_into_prior(ra: Any) -> None:
+    """Add or take a whole turn, where the prior lies on the other side of RA = 0."""
+    known = [end for end in ra.bounds if end is not None]
+    if ra.prior is not None and (inverse := getattr(ra.prior, "ppf", None)):
+        known = [inverse(0.5)]
+    if known:
+        ra.value += 360 * np.round((np.mean(known) - ra.value) / 360)
 
 
 def _neighborhood(model: MixtureModel) -> dict[str, tuple[float, float]]:
@@ -129,7 +141,7 @@ def _within_reach(sky: Kinematics, priors: dict[str, Prior]) -> np.ndarray:
     if "parallax_offset" in priors:
         modulus, offset = priors["distance_modulus"], priors["parallax_offset"]
         low, high = parallax_at(np.array([modulus.high, modulus.low]))
-        depth = 0.4605 * high * priors["distance_spread"].high
+        depth = PER_MAG * high * priors["distance_spread"].high
         shifts = offset.quantile(np.array([0.01, 0.99]))
         spread = np.hypot(priors["parallax_dispersion"].high, depth)
         boxes[2] = low + shifts[0], high + shifts[1], spread
@@ -153,6 +165,8 @@ def prepare_cone(candidate: Candidate) -> tuple[Cone, dict[str, Prior], list[str
             f"The cone has only {len(ours)} usable stars, and the joint evidence needs "
             f"{FEWEST_IN_CONE}. Use a wider cone."
         )
+    if "ra" in model.param_names:
+        _turn_into_prior(model.ra)
     sky, around = model._joint_field(candidate.window), _neighborhood(model)
     _span_the_cone(model, sky.kinematics, around)
     priors, notes = read_priors(model)
@@ -164,8 +178,11 @@ def prepare_cone(candidate: Candidate) -> tuple[Cone, dict[str, Prior], list[str
     return Cone(model, candidate.stars, candidate.window, candidate.notes, sky, near), priors, notes
 
 
-def cut_sample(cone: Candidate, selection: Selection | None) -> Candidate | str:
-    """The candidate's stars and their field for the photometric evidence, or why there are none."""
+def cut_sample(cone: Candidate, selection: Selection | None, bright: float) -> Candidate | str:
+    """The candidate's stars and their field for the photometric evidence, or why there are none.
+
+    Its notes are those that the cone lacks.
+    """
     model = cone.model
     assert model.astrometry is not None
     try:
@@ -173,9 +190,25 @@ def cut_sample(cone: Candidate, selection: Selection | None) -> Candidate | str:
             if selection is None:
                 cuts = model.astrometry._cuts()
                 selection = select_candidate(cone.stars, mag_limit=cone.window[1], **cuts)
-            cluster, field = model.cluster.copy(), FieldKDEModel(selection.field)
-            cluster.mag_range = None
-            alone = MixtureModel(cluster, field, mag_range=(selection.mag_range[0], cone.window[1]))
-            return prepare_candidate(alone, selection.stars)
+            field, limits = FieldKDEModel(selection.field), (bright, cone.window[1])
+            alone = MixtureModel(model.cluster.copy(), field, mag_range=limits)
+            cut = prepare_candidate(alone, selection.stars)
     except InputError as error:
         return str(error)
+    of_cone = selection._source.notes
+    cut.notes = [
+        note if note in of_cone else f"Photometric Bayes factor: {note}"
+        for note in cut.notes
+        if note not in cone.notes
+    ]
+    return cut
+
+
+def missing_from(cone: QTable, selection: Selection) -> list[str]:
+    """A note on selected stars that the cone lacks, as those of a member list can be."""
+    count = len(selection.stars)
+    missing = int(np.sum(partners(cone, selection.stars) < 0))
+    words = f"{missing} of the {count} selected stars are not in the cone"
+    if missing > count / 2:
+        raise InputError(f"{words}, on which the joint evidence is weighed. Use one that has them.")
+    return [f"{words}, so they add nothing to the joint evidence."] if missing else []

@@ -4,48 +4,63 @@ import numpy as np
 from astropy.table import QTable
 
 from ..models.depth import MOST_ERROR, own_moduli
-from ..models.photometry import Window, close_window
+from ..models.photometry import Window
 from ..stars import values
 
+COMPLETE_TO = "complete_to_modulus"  # in a fitted model's meta
 
-def complete_sample(
-    tables: tuple[QTable, QTable], window: Window, limited: bool, modulus: float, notes: list[str]
-) -> tuple[list[np.ndarray], Window]:
-    """Which candidate and field stars to keep, and the magnitude limits at the common distance.
+Tables = tuple[QTable, QTable]  # the candidate and the field
 
-    ``window`` holds the observed limits, and ``limited`` says whether the bright one was a cut.
-    The faintest stars are seen only nearby, so the sample ends at the distance, and the
-    magnitude complete to it, that keep the most stars.
+
+def _places(table: QTable, modulus: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each star's own modulus, and its magnitude at the common one."""
+    own = own_moduli(table)[0]
+    return own, values(table, "mag") + modulus - own
+
+
+def complete_volume(
+    tables: Tables, observed: Window, cut: bool, modulus: float
+) -> tuple[float, Window]:
+    """The farthest modulus to keep, and the limits at the common one that are complete to it.
+
+    ``cut`` says whether the bright one of the ``observed`` limits removed stars. The faintest
+    stars are seen only nearby, so the choice is the one that keeps the most.
     """
-    shifts = [modulus - own_moduli(table)[0] for table in tables]
-    mags = [values(table, "mag") + shift for table, shift in zip(tables, shifts, strict=True)]
-    every = np.concatenate(shifts)
-    every = every[np.isfinite(every)] if np.isfinite(every).any() else np.zeros(1)
-    bright = window[0] + every.max() if limited else -np.inf
+    places = [_places(table, modulus) for table in tables]
+    moduli, mags = np.hstack(places)
+    if np.isnan(moduli).all():
+        return modulus, observed
+    bright = observed[0] + modulus - np.nanmin(moduli) if cut else np.nanmin(mags) - 0.01
 
-    def kept(least: float) -> list[np.ndarray]:
-        pairs = zip(shifts, mags, strict=True)
-        return [(s >= least) & (mag <= window[1] + least) & (mag >= bright) for s, mag in pairs]
-
-    def worth(least: float) -> float:
-        stars, field = map(np.count_nonzero, kept(least))
+    def worth(farthest: float) -> float:
+        faint = observed[1] + modulus - farthest
+        stars, field = (
+            np.sum((own <= farthest) & (m >= bright) & (m <= faint)) for own, m in places
+        )
         return stars * np.sqrt(field)
 
-    least = max(np.quantile(every, np.linspace(0, 0.98, 99)), key=worth)
-    rows = kept(least)
-    for what, shift, keep in zip(("candidate", "field"), shifts, rows, strict=True):
-        poor = np.isnan(shift)
+    farthest = max(np.nanquantile(moduli, np.linspace(1, 0.02, 99)), key=worth)
+    return float(farthest), (float(bright), float(observed[1] + modulus - farthest))
+
+
+def rows_within(
+    tables: Tables, farthest: float, window: Window, modulus: float, notes: list[str]
+) -> list[np.ndarray]:
+    """Which stars of each table lie in the complete volume. The others are counted in notes."""
+    rows = []
+    for what, table in zip(("candidate", "field"), tables, strict=True):
+        own, mag = _places(table, modulus)
+        poor = np.isnan(own)
+        rows.append((own <= farthest) & (mag >= window[0]) & (mag <= window[1]))
         if poor.any():
             notes.append(
                 f"Left out {poor.sum()} of {poor.size} {what} stars with no parallax good to "
                 f"{MOST_ERROR:.0%}."
             )
-        if lost := np.sum(~keep & ~poor):
+        if lost := np.sum(~rows[-1] & ~poor):
             notes.append(
                 f"Left out {lost} of {poor.size} {what} stars that are beyond "
-                f"{10 ** (1 + (modulus - least) / 5):.0f} pc, or would be outside the magnitude "
-                "limits somewhere within that distance."
+                f"{10 ** (1 + farthest / 5):.0f} pc, or would be outside the magnitude limits "
+                "somewhere within that distance."
             )
-    inside = np.concatenate([mag[keep] for mag, keep in zip(mags, rows, strict=True)])
-    faint = window[1] + least
-    return rows, close_window((bright, faint), np.r_[inside, faint])
+    return rows

@@ -10,15 +10,15 @@ from tqdm.auto import tqdm
 from .._version import __version__
 from ..errors import InputError, MimoWarning
 from ..models import MixtureModel
+from ..models.photometry import EVERYTHING
 from ..result import ValidationResult
 from ..stars import Selection
-from ..stars.selection.matching import partners
 from .assessment import assess
 from .candidate import Candidate, prepare_candidate
 from .checks.astrometry import check_agreement, check_cone_edges
 from .checks.finding import Finding
 from .checks.goodness import goodness_within
-from .cone import cut_sample, prepare_cone
+from .cone import cut_sample, missing_from, prepare_cone
 from .integration import integrate, integrate_guarded
 from .joint import weigh_jointly
 from .problem import make_problem, read_priors
@@ -68,6 +68,7 @@ def _fit_cone(
     if isinstance(cut, str):
         findings.append(Finding(f"There is no photometric Bayes factor. {cut}"))
     else:
+        findings += map(Finding, cut.notes)
         bar.set_description("Photometric evidence")
         problem = make_problem(read_priors(cut.model)[0], cut.ratios())
         parts["photometric"] = integrate(problem, options, streams[0], bar.update)
@@ -91,13 +92,10 @@ def fit(model: MixtureModel, stars: Any, options: Any) -> ValidationResult:
             "Give MixtureModel(SSPModel(), FieldKDEModel(field_stars))."
         )
     selection = stars if isinstance(stars, Selection) and model.astrometry is not None else None
+    # The field is the cone, perhaps less a cluster other than the selected one.
+    candidate = prepare_candidate(model, stars if selection is None else model.field.stars)
     if selection is not None:
-        stars = model.field.stars  # the cone, perhaps less a cluster other than this candidate
-        if partners(stars, selection.stars).max() < 0:
-            raise InputError(
-                "The model's field does not hold the selected stars. Give it the cone."
-            )
-    candidate = prepare_candidate(model, stars)
+        candidate.notes += missing_from(model.field.stars, selection)
     seed = plain_seed(options.seed)
     streams = np.random.default_rng(seed).spawn(3)
     settings = {
@@ -127,11 +125,12 @@ def fit(model: MixtureModel, stars: Any, options: Any) -> ValidationResult:
         if model.astrometry is None:
             result = _fit_diagram(candidate, options, settings, streams, bar)
         else:
-            cut = cut_sample(candidate, selection)
+            cut = cut_sample(candidate, selection, (model._limits() or EVERYTHING)[0])
             result = _fit_cone(candidate, cut, options, settings, streams, bar)
 
     # The readers and the field model have issued theirs already.
     issued = {*candidate.stars.meta.get("warnings", []), *model.field._notes}
+    issued |= set(selection.warnings if selection else ())
     for note in result.warnings:
         if note not in issued:
             warnings.warn(note, MimoWarning, stacklevel=3)

@@ -141,6 +141,9 @@ def set_priors(model: MixtureModel, priors: Mapping[str, Any]) -> None:
             # Default bounds that nobody chose should not cut down a prior that somebody did.
             if default and parameter.bounds == default and _cut_off(model, name, *default) > 0.01:
                 parameter.bounds = (None, None)
+            elif name in ("pm_dispersion", "parallax_dispersion"):
+                whole = Prior(name, *_widest(model, name), distribution=given)
+                parameter.bounds = (0, float(whole.quantile(0.9999)))
         elif isinstance(given, str) and given == "free":
             continue
         elif isinstance(given, tuple | list) or np.ndim(given) == 1:

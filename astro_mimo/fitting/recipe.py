@@ -10,7 +10,8 @@ from scipy import stats
 from ..errors import InputError
 from ..models import AstrometricModel, FieldKDEModel, MixtureModel, SSPModel
 from ..models.depth import own_moduli
-from ..models.kinematics import parallax_at
+from ..models.joint import widest_dispersion
+from ..models.kinematics import PER_MAG, parallax_at
 from ..models.parameters import PUBLISHED_BOUNDS, SPECS, is_published
 from ..stars import Selection
 from ..stars.selection.astrometry import SHARED_ERROR, ZERO_POINT
@@ -77,9 +78,11 @@ def astrometric_model(cuts: Mapping[str, Any], dimensions: list[str] | None) -> 
         "proper_motion": {name: cuts[name] for name in ("pmra", "pmdec", "pm_dispersion")},
         "parallax": {name: cuts[name] for name in ("parallax", "parallax_dispersion")},
     }
-    return AstrometricModel(
-        **{k: v for name in dimensions or made for k, v in arguments[name].items()}
-    )
+    given = {key: value for name in dimensions or made for key, value in arguments[name].items()}
+    model = AstrometricModel(**given)
+    if "pmra" in given and cuts["parallax"] is not None:  # even if that is no dimension
+        model.pm_dispersion.bounds = (0, float(widest_dispersion(cuts["parallax"])))
+    return model
 
 
 @dataclass(frozen=True)
@@ -116,8 +119,8 @@ class Recipe:
                 "parallax. Drop parallax_prior."
             )
         if self.depth == "parallax" and unknown:
-            shared = 2.17 * SHARED_ERROR / parallax_at(parts["common_distance"])
-            prior = stats.norm(parts["common_distance"], np.hypot(2.17 * _SCALE_ERROR, shared))
+            shared = SHARED_ERROR / parallax_at(parts["common_distance"])
+            prior = stats.norm(parts["common_distance"], np.hypot(_SCALE_ERROR, shared) / PER_MAG)
             set_priors(model, {"distance_modulus": prior})
         elif self.parallax_prior:
             modulus.prior = _parallax_prior(stars, modulus.bounds)

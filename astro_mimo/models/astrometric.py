@@ -105,7 +105,7 @@ class AstrometricModel(StarModel):
         if cut.pmra is not None:
             # Without a distance, only the given dispersion says what is plausible.
             guess = 0 if pm_dispersion is None else self._checked("pm_dispersion", pm_dispersion)
-            hint = 5 * u.Quantity(guess).value if cut.parallax is None else cut.parallax
+            hint = max(5 * u.Quantity(guess).value, 1) if cut.parallax is None else cut.parallax
             parameters["pm_dispersion"].bounds = (0, float(widest_dispersion(hint)))
         super().__init__(parameters, **values, **kwargs)
 
@@ -137,7 +137,9 @@ class AstrometricModel(StarModel):
         """Arguments of `select_candidate` that take the cluster's stars."""
         values = self._values()
         cuts = {name: values.get(name) for name in UNITS} | {"parallax": self._parallax}
-        return cuts | {"radius": 3 * values["half_radius"] if "ra" in values else None}
+        if "ra" in values:  # a fit may leave it just past a whole turn
+            cuts |= {"ra": values["ra"] % 360, "radius": 3 * values["half_radius"]}
+        return cuts
 
     def _kinematics(self, table: QTable) -> Kinematics:
         """Every row's astrometry, for calls that must return one value a row."""

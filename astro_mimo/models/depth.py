@@ -9,6 +9,7 @@ from astropy.table import QTable
 
 from ..errors import InputError
 from ..stars.selection.astrometry import ZERO_POINT, Astrometry
+from .kinematics import PER_MAG
 from .photometry import Photometry
 
 MOST_ERROR = 0.2  # of a parallax, relative; beyond it the modulus is far from Gaussian
@@ -19,7 +20,7 @@ def own_moduli(table: QTable) -> tuple[np.ndarray, np.ndarray]:
     sky = Astrometry.of(table)
     parallax = sky.parallax - ZERO_POINT
     parallax = np.where(sky.parallax_error < MOST_ERROR * parallax, parallax, np.nan)
-    return 10 - 5 * np.log10(parallax), 5 / np.log(10) * sky.parallax_error / parallax
+    return 10 - 5 * np.log10(parallax), sky.parallax_error / parallax / PER_MAG
 
 
 def moved(stars: Photometry, table: QTable, modulus: float | None) -> Photometry:

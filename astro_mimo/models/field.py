@@ -10,13 +10,12 @@ from astropy.table import QTable
 
 from ..errors import InputError, MimoWarning
 from ..stars import read_stars, usable_rows
+from ..stars.selection.split import FEWEST_FIELD
 from .base import DiagramModel, Seed, as_bands, check_count, star_table
 from .depth import moved, own_moduli
 from .kde import PUBLISHED, FieldDensity, cross_validate
 from .parameters import is_published
 from .photometry import EVERYTHING, Photometry, Window, close_window
-
-FEWEST_STARS = 12
 
 
 def _weights(field: QTable) -> np.ndarray:
@@ -88,13 +87,13 @@ class FieldKDEModel(DiagramModel):
 
     def _inside(self, window: Window) -> Photometry:
         stars = self._photometry[self._photometry.within(window)]
-        if len(stars) < FEWEST_STARS:
+        if len(stars) < FEWEST_FIELD:
             where = (
                 "" if window == EVERYTHING else f" from magnitude {window[0]:g} to {window[1]:g}"
             )
             raise InputError(
                 f"The field has only {len(stars)} usable stars{where}. Give at least "
-                f"{FEWEST_STARS}, and preferably ten times as many as the candidate has."
+                f"{FEWEST_FIELD}, and preferably ten times as many as the candidate has."
             )
         return stars
 
@@ -112,10 +111,10 @@ class FieldKDEModel(DiagramModel):
         out = copy(self)
         out._keep(np.isfinite(own_moduli(self.stars)[0]))
         out._photometry = moved(out._photometry, out.stars, modulus)
-        if len(out.stars) < FEWEST_STARS:
+        if len(out.stars) < FEWEST_FIELD:
             raise InputError(
                 f"Only {len(out.stars)} field stars have a parallax good enough for their own "
-                f"distance, and {FEWEST_STARS} are needed. Free distance_spread instead."
+                f"distance, and {FEWEST_FIELD} are needed. Free distance_spread instead."
             )
         return out
 

@@ -1,5 +1,6 @@
 """Star-formation histories, as the ages, metallicities and shares of single populations."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from astropy.table import Table
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtri
 
-from ..errors import InputError
+from ..errors import InputError, MimoWarning
 from ..stars import read_table
 from ..stars.columns import numbers
 from .parameters import MOST_BURSTS
@@ -101,6 +102,10 @@ class History:
         ]
 
 
+def _warn(note: str) -> None:
+    warnings.warn(note, MimoWarning, stacklevel=5)
+
+
 def _tidy(source: Any) -> Table:
     """A user's table as log_age, either mass or rate, and perhaps metallicity."""
     given = read_table(source) if not isinstance(source, Table | Mapping) else Table(source)
@@ -133,7 +138,19 @@ def _tidy(source: Any) -> Table:
         raise InputError("The history's ages are not from 5 to 11 in log10 of years. Check them.")
     if amounts == ["rate"] and np.ptp(columns["log_age"]) == 0:
         raise InputError("A 'rate' needs two ages or more. For one burst, give its 'mass'.")
-    return Table(columns)[np.argsort(columns["log_age"], kind="stable")]
+    ages = columns["log_age"]
+    order = np.arange(ages.size)[:: -1 if ages[0] > ages[-1] else 1]  # a step keeps its sides
+    if (
+        amounts == ["rate"]
+        and (np.diff(ages[order]) < 0).any()
+        and np.unique(ages).size < ages.size
+    ):
+        raise InputError("The history repeats an age, so its rows must be in order of age.")
+    if ignored := [found[name] for name in found if name not in names]:
+        _warn(f"Ignored the history's columns {', '.join(ignored)}. Is one its 'metallicity'?")
+    if (np.abs(columns.get("metallicity", np.ones(1)) - 0.025) < 0.025).all():
+        _warn("The history's metallicity is read as [M/H], but looks like the mass fraction Z.")
+    return Table(columns)[order[np.argsort(ages[order], kind="stable")]]
 
 
 def _populations(table: Table, components: int) -> np.ndarray:

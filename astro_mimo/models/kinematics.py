@@ -12,7 +12,7 @@ from ..stars import values
 from ..stars.selection.astrometry import Astrometry, north_turn, unit_vectors
 
 Origin = tuple[float, float] | None  # the position whose north and east proper motions refer to
-_PER_MAG = 0.2 * np.log(10)
+PER_MAG = 0.2 * np.log(10)  # the relative change of a parallax with the modulus
 
 
 class Dimensions(NamedTuple):
@@ -83,7 +83,7 @@ class Kinematics:
 def parallax_moments(values: Mapping[str, Any]) -> tuple[Any, Any]:
     """The mean and dispersion of the members' parallaxes, before their own errors."""
     true = parallax_at(values["distance_modulus"])
-    depth = _PER_MAG * true * values.get("distance_spread", 0.0)
+    depth = PER_MAG * true * values.get("distance_spread", 0.0)
     return true + values["parallax_offset"], np.hypot(values["parallax_dispersion"], depth)
 
 

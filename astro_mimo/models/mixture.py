@@ -1,5 +1,6 @@
 """A population and a field together."""
 
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
@@ -8,10 +9,11 @@ from astropy.table import QTable, vstack
 
 from ..errors import InputError
 from ..stars import read_stars
+from ..stars.selection.split import FEWEST_FIELD
 from .astrometric import AstrometricModel
 from .base import DiagramModel, Seed, check_count, star_table
 from .depth import moved, scatter_in_distance
-from .field import FEWEST_STARS, FieldKDEModel
+from .field import FieldKDEModel
 from .joint import JointField, place_in_cone
 from .kinematics import Kinematics
 from .parameters import make_parameter, to_value
@@ -42,7 +44,8 @@ class MixtureModel(DiagramModel):
         they add no unit to the density.
     common_distance : float or Quantity, optional
         A distance modulus, or a distance, to which every star of both parts is moved by its own
-        parallax. ``distance_modulus`` and ``mag_range`` then describe the moved stars.
+        parallax. ``distance_modulus`` and ``mag_range`` then describe the moved stars. A first
+        fit takes ``mag_range`` as the observed limits, and draws it in to where they are complete.
     **kwargs
         Parameter values, and Astropy's ``fixed``, ``bounds``, ``name`` and ``meta``.
 
@@ -134,11 +137,12 @@ class MixtureModel(DiagramModel):
         dimensions, origin = self.astrometry._dimensions, self.astrometry._origin
         stars, sky = self.field._photometry, Kinematics.of(self.field.stars, origin)
         rows = stars.within(window) & sky.measured(dimensions)
-        if rows.sum() < FEWEST_STARS:
+        if rows.sum() < FEWEST_FIELD:
             raise InputError(
                 f"Only {rows.sum()} field stars have a {' and '.join(dimensions.names)}. Give "
                 "those columns, or leave the dimension out."
             )
+        stars = replace(stars, weight=np.ones(len(stars)))  # as they count in the likelihood
         return JointField(stars[rows], sky[rows], window, dimensions, origin)
 
     def evaluate(self, stars: Any, *parameters: Any) -> u.Quantity:

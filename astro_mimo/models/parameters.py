@@ -7,6 +7,7 @@ import numpy as np
 from astropy.modeling import Parameter
 
 from ..errors import InputError, InputUnitsError
+from ..stars.selection.astrometry import ZERO_POINT
 
 
 class Spec(NamedTuple):
@@ -51,7 +52,7 @@ SPECS = {
     "pmra": Spec(0.0, _ANY, _ANY, 0.001, "Proper motion times cos(dec)", _PM),
     "pmdec": Spec(0.0, _ANY, _ANY, 0.001, "Proper motion in declination", _PM),
     "pm_dispersion": Spec(0.1, (0, 1), (0, 1000), 0.001, "Spread along one axis", _PM),
-    "parallax_offset": Spec(-0.017, (-0.2, 0.2), (-5, 5), 3e-4, "Gaia's zero point", u.mas),
+    "parallax_offset": Spec(ZERO_POINT, (-0.2, 0.2), (-5, 5), 3e-4, "Gaia's zero point", u.mas),
     "parallax_dispersion": Spec(0.02, (0, 0.1), (0, 1000), 0.001, "Spread in parallax", u.mas),
 }
 for _k in range(2, MOST_BURSTS + 1):
@@ -63,7 +64,7 @@ PUBLISHED_BOUNDS = {"metallicity": (-2.0, 0.45), "distance_modulus": (5, 15), "e
 
 
 def is_published(preset: str | None) -> bool:
-    if preset not in (None, "default", "published"):
+    if preset not in (None, "published"):
         raise InputError(f"preset={preset!r} is not known. Use 'published', or leave it out.")
     return preset == "published"
 

@@ -9,6 +9,7 @@ import pytest
 from astropy.table import QTable, vstack
 
 from astro_mimo import (
+    BayesFactorFitter,
     CompositeModel,
     FieldKDEModel,
     InputError,
@@ -90,6 +91,10 @@ def test_a_moving_group_needs_its_depth(moving_group):
     counts = [int(note.split()[2]) for note in own.warnings if "candidate stars" in note]
     assert len(counts) == 2 and sum(counts) == len(moving_group[0]) - own.n_stars
     assert "at modulus" in own.plot().axes[0].get_ylabel()
+    refit = BayesFactorFitter(seed=1, checks=False)
+    refit(own.model, moving_group[0])
+    assert (refit.result.n_stars, refit.result.n_field) == (own.n_stars, own.n_field)
+    assert refit.result.log10_bayes_factor == pytest.approx(own.log10_bayes_factor, abs=0.1)
     narrow = own.reweight(log_age=(7.6, 8.1))
     assert narrow.log10_bayes_factor == pytest.approx(own.log10_bayes_factor + 0.3, abs=0.05)
 

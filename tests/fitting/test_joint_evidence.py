@@ -142,6 +142,30 @@ def test_a_wider_search_costs_evidence(example):
         assert found[0][part] - found[1][part] == pytest.approx(loss, abs=0.1)
 
 
+def test_weights_a_whole_turn_and_missing_errors_change_only_the_warnings(example, tmp_path):
+    cone, priors = simulate(example[1], 12), KNOWN | {"distance_modulus": 10, "ra": (-0.4, 0.4)}
+    del cone["pmra_error"]
+    options = {"seed": 1, "evidence": "joint", "mag_range": (14, 18), "checks": False}
+    plain = validate(select_candidate(cone, **CUTS), priors=priors, **options)
+    cone["weight"], priors["ra"] = np.where(cone["real"], 0.05, 1), (359.6, 360.4)
+    other = validate(select_candidate(cone, **CUTS), priors=priors, **options)
+    assert other.log10_bayes_factors == pytest.approx(plain.log10_bayes_factors, abs=0.15)
+    assert any("ignores 'weight'" in note for note in other.warnings)
+    assert any(note.endswith("are assumed.") for note in other.warnings)
+    other.model.ra = 360.02
+    other.write(tmp_path / "turned.fits")
+    assert ValidationResult.read(tmp_path / "turned.fits").model.ra.value == 360.02
+    del priors["ra"], options["evidence"]
+    alone = validate(plain.selection, priors=priors, **options)
+    assert alone.log10_bayes_factor == plain.log10_bayes_factors["photometric"]
+
+
+def test_a_cone_that_lacks_the_listed_members_is_refused(example):
+    cone = simulate(example[1], 15)
+    with pytest.raises(InputError, match="13 of the 15 selected stars are not in the cone"):
+        validate(select_candidate(cone[13:], members=cone[:15]), evidence="joint")
+
+
 def test_a_field_alone_has_no_evidence(example):
     cone = simulate(example[1], 0)
     selection = select_candidate(cone, **CUTS | {"pm_dispersion": 0.6}, mag_limit=WINDOW)
@@ -174,6 +198,7 @@ def test_what_would_count_the_search_twice_is_refused(rich):
         ({"evidence": "both"}, "not known"),
         ({"dimensions": ["parallax"]}, "is for evidence='joint'"),
         ({"evidence": "joint", "dimensions": "colour"}, "any of position"),
+        ({"evidence": "joint", "dimensions": "parallax", "false_alarm": 2}, "other proper motions"),
         ({"evidence": "joint", "parallax_prior": True}, "Drop parallax_prior"),
         ({"evidence": "joint", "depth": "parallax"}, "depth='spread'"),
         ({"evidence": "joint", "priors": {"distance_modulus": (3, 5)}}, "outside the prior"),

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from astro_mimo import CompositeModel, InputError, SSPModel
+from astro_mimo import CompositeModel, InputError, MimoWarning, SSPModel
 
 WINDOW = (15, 23)
 DWARF = {"log_age": 10.05, "metallicity": -1.2, "distance_modulus": 18.0, "extinction": 0.2}
@@ -102,6 +102,18 @@ def test_tables_of_bursts_and_of_rates(tmp_path):
     assert not rising.metallicity.fixed
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_step_in_the_rate_is_read_in_either_order(step):
+    table = {"log_age": [10, 9.5, 9.5, 9][::step], "rate": [1, 1, 0, 0][::step]}
+    assert parts(CompositeModel(table))[0].min() > 9.5
+
+
+@pytest.mark.parametrize("column, words", [("feh", "Ignored"), ("metallicity", "fraction Z")])
+def test_doubtful_columns_warn(column, words):
+    with pytest.warns(MimoWarning, match=words):
+        CompositeModel({"log_age": [9, 10], "mass": [1, 1], column: [0.004, 0.0004]})
+
+
 @pytest.mark.parametrize(
     "history, more, words",
     [
@@ -114,6 +126,7 @@ def test_tables_of_bursts_and_of_rates(tmp_path):
         ({"log_age": [1, 9], "mass": [1, 1]}, {}, "log10 of years"),
         ({"log_age": [9, 10], "mass": [1, -1]}, {}, "negative"),
         ({"log_age": [9, np.nan], "mass": [1, 1]}, {}, "missing"),
+        ({"log_age": [9, 10, 9], "rate": [1, 1, 0]}, {}, "in order"),
         ({"log_age": [9], "rate": [1]}, {}, "two ages"),
         ({"log_age": [9, 10.5], "mass": [1, 1]}, {}, "outside the isochrone grid"),
         ({"log_age": [9, 10], "mass": [9, 1], "metallicity": [0, -3]}, {}, "outside the isochrone"),

@@ -6,11 +6,11 @@ import numpy as np
 from astropy.table import QTable
 
 from ...evidence.problem import Evidence
-from ...models.field import FEWEST_STARS
-from ...models.kinematics import parallax_at
+from ...models.kinematics import PER_MAG, parallax_at
 from ...models.photometry import Photometry
 from ...stars import values
 from ...stars.selection.astrometry import SHARED_ERROR, ZERO_POINT
+from ...stars.selection.split import FEWEST_FIELD
 from ..candidate import Candidate
 from .finding import Finding, robust_median
 
@@ -62,7 +62,7 @@ def compare_parallaxes(candidate: Candidate) -> tuple[list[Finding], Photometry]
     )
     matched = replace(field, weight=_matching_weights(candidate))
     matched = matched[matched.weight > 0]
-    if len(matched) < FEWEST_STARS or foreign:
+    if len(matched) < FEWEST_FIELD or foreign:
         return [Finding(warning, "parallax_mismatch")], field
     used = f" The guarded Bayes factor uses only the {len(matched)} field stars that match."
     return [Finding(warning + used)], matched
@@ -84,7 +84,7 @@ def check_distance(stars: QTable, evidence: Evidence, common: float | None) -> l
         [
             measured[2],
             SHARED_ERROR,
-            0.4605 * min(predicted, abs(parallax)) * np.hypot(spread, _MODEL_ERROR),
+            PER_MAG * min(predicted, abs(parallax)) * np.hypot(spread, _MODEL_ERROR),
         ]
     )
     if abs(predicted - parallax) < 3 * allowed:

@@ -22,7 +22,7 @@ from .weights import (
 )
 
 FEWEST_STARS = 5
-FEWEST_FIELD = 12  # as the field model needs
+FEWEST_FIELD = 12
 _SKY_STEPS = (1, 1.5, 2, 3, 5, np.inf)
 _PARALLAX_STEPS = [1.4**power for power in range(1, 21)]
 
