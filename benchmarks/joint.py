@@ -19,6 +19,13 @@ from astro_mimo import AstrometricModel, InputError, SSPModel, select_candidate,
 from astro_mimo.stars import values
 
 MEMBERS, DRAWS = (6, 8, 11, 15, 21, 30), 30
+# Other clusters in the cones: proper motion and parallax from the Unified Cluster Catalogue
+# (Perren et al. 2023). They were looked up after decoys had been called clusters.
+CATALOGUED = {
+    "NGC_2447": (-1.331, 2.062, 0.186),  # CWNU 2455
+    "NGC_1960": (0.272, -2.323, 0.778),  # XDOCC 2
+    "NGC_225": (3.352, -2.159, 1.838),  # CWNU 1040
+}
 KINDS = ("densest", "sharpest", "moved")
 ERRORS = [
     "parallax_error",
@@ -101,7 +108,9 @@ def moved(name):
 def decoy(key):
     """The real cluster stays in the cone, where it can only mislead."""
     name, kind, index = key
-    return fit_jointly((moved(name) if kind == "moved" else clumps(name, kind))[index])
+    selection = (moved(name) if kind == "moved" else clumps(name, kind))[index]
+    centre = [selection.settings[key] for key in ("pmra", "pmdec", "parallax")]
+    return fit_jointly(selection) | {"cone": name, "centre": centre}
 
 
 def inject(key):
@@ -153,12 +162,25 @@ def report_real(rows):
         print(f"  {row['key']:14}{figures}{row['seconds']:5.0f} s  {row['verdict']}")
 
 
+def same(a, b):
+    return np.hypot(a[0] - b[0], a[1] - b[1]) < 0.3 and abs(a[2] - b[2]) < 0.12
+
+
 def report_decoys(rows):
     for kind in KINDS:
         these = [row for row in rows if kind in row["key"]]
         above = [sum(r["parts"][part] > 2 for r in these) for part in ("astrometric", "joint")]
         called = [row["key"] for row in these if row["verdict"] == "cluster"]
         print(f"  {kind}: {len(these)}; astrometric and joint above 2: {above};", called)
+    nowhere = (np.inf,) * 3
+    field = [row for row in rows if not same(row["centre"], CATALOGUED.get(row["cone"], nowhere))]
+    groups = {}  # several decoys can be one clump, which counts as called if any of them is
+    for row in field:
+        like = (key for key in groups if key[0] == row["cone"] and same(key[1:], row["centre"]))
+        groups.setdefault(next(like, (row["cone"], *row["centre"])), []).append(row["verdict"])
+    called = [verdicts.count("cluster") for verdicts in groups.values()]
+    print(f"  Clear of catalogued clusters: {sum(called)} of {len(field)} decoys, ", end="")
+    print(f"or {np.count_nonzero(called)} of {len(groups)} distinct clumps")
 
 
 def report_injected(rows):

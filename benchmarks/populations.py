@@ -80,7 +80,7 @@ def main():
     studies = {
         "depth": (depth, list(product(GROUPS, ["spread", "parallax"]))),
         "nearby_fields": (nearby_field, range(100)),
-        "dwarfs": (dwarf, [(kind, i) for i in range(5) for kind in ("two bursts", "single")]),
+        "dwarfs": (dwarf, [(kind, i) for i in range(4) for kind in ("two bursts", "single")]),
     }
     for name in [arg for arg in sys.argv[1:] if arg in studies] or studies:
         rows = run(name, studies[name][1], studies[name][0])
