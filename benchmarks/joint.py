@@ -108,7 +108,10 @@ def moved(name):
 def decoy(key):
     """The real cluster stays in the cone, where it can only mislead."""
     name, kind, index = key
-    selection = (moved(name) if kind == "moved" else clumps(name, kind))[index]
+    found = moved(name) if kind == "moved" else clumps(name, kind)
+    if index >= len(found):  # a sparse cone has fewer
+        return {"verdict": None}
+    selection = found[index]
     centre = [selection.settings[key] for key in ("pmra", "pmdec", "parallax")]
     return fit_jointly(selection) | {"cone": name, "centre": centre}
 
@@ -203,7 +206,7 @@ def main():
     }
     for name in [arg for arg in sys.argv[1:] if arg in studies] or studies:
         trial, keys, report = studies[name]
-        rows = run(f"joint_{name}", keys, trial)
+        rows = [row for row in run(f"joint_{name}", keys, trial) if row["verdict"]]
         print(f"{name}: {sum(row['verdict'] == 'cluster' for row in rows)} of {len(rows)} cluster")
         report(rows)
 

@@ -79,7 +79,7 @@ def dwarf(key):
 def main():
     studies = {
         "depth": (depth, list(product(GROUPS, ["spread", "parallax"]))),
-        "nearby_fields": (nearby_field, range(100)),
+        "nearby_fields": (nearby_field, range(100, 200)),
         "dwarfs": (dwarf, [(kind, i) for i in range(4) for kind in ("two bursts", "single")]),
     }
     for name in [arg for arg in sys.argv[1:] if arg in studies] or studies:

@@ -1,5 +1,7 @@
 """The field's density, from adaptive Gaussian kernels on plain arrays."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -31,8 +33,34 @@ class Shape(NamedTuple):
 PUBLISHED = Shape(1.0, 1.0, 10)
 
 
-def _neighbor_distance(stars: Photometry, aspect: float, neighbor: int) -> np.ndarray:
-    points = np.c_[stars.mag / aspect, stars.color]
+Ridge = Callable[[np.ndarray], np.ndarray]  # a colour for each magnitude
+
+
+def _find_ridge(stars: Photometry) -> Ridge:
+    """The line that kernels are measured from.
+
+    Stars moved to one distance make a thin, slanted main sequence. Upright kernels would blur
+    it, and an isochrone would then describe field stars better than the field does.
+    """
+    if not stars.distance_err.any():
+        return np.zeros_like
+    groups = np.array_split(np.argsort(stars.mag), int(np.clip(len(stars) ** 0.5, 2, 25)))
+    mag, color = (
+        np.array([np.median(column[rows]) for rows in groups])
+        for column in (stars.mag, stars.color)
+    )
+    mag, first = np.unique(mag, return_index=True)
+    # Beyond its ends, it keeps its mean slope.
+    slope = (color[first[-1]] - color[0]) / max(np.ptp(mag), 1.0)
+    return partial(_along, mag, color[first] - slope * mag, slope)
+
+
+def _along(knots: np.ndarray, bends: np.ndarray, slope: float, mag: np.ndarray) -> np.ndarray:
+    return slope * mag + np.interp(mag, knots, bends)
+
+
+def _neighbor_distance(stars: Photometry, ridge: Ridge, aspect: float, neighbor: int) -> np.ndarray:
+    points = np.c_[stars.mag / aspect, stars.color - ridge(stars.mag)]
     return KDTree(points).query(points, k=[neighbor + 1])[0][:, 0]
 
 
@@ -51,10 +79,12 @@ class FieldDensity:
         shape: Shape,
         distance: np.ndarray | None = None,
         least_width: np.ndarray | float = 0.0,
+        ridge: Ridge = np.zeros_like,
     ) -> None:
-        self.stars, self.window, self.shape = stars, window, shape
+        self.stars, self.window, self.shape, self.ridge = stars, window, shape, ridge
+        self.offset = stars.color - ridge(stars.mag)
         if distance is None:
-            distance = _neighbor_distance(stars, shape.aspect, shape.neighbor)
+            distance = _neighbor_distance(stars, ridge, shape.aspect, shape.neighbor)
         self.height = np.hypot(
             shape.scale * shape.aspect * distance, shape.error_share * stars.mag_err
         )
@@ -65,7 +95,7 @@ class FieldDensity:
         self.plain = shape == PUBLISHED
         self.wing = 0.0 if self.plain else _WING_SHARE
         self.floor = 0.0 if self.plain else max(0.005, 1 / (len(stars) + 1))
-        self.middle = float(np.median(stars.color))
+        self.middle = float(np.median(self.offset))
         # A mirrored kernel is the plain one over twice the window, folded.
         self.far = window[1] if self.plain else 2 * window[1] - window[0]
         self._kernels = self._pack()
@@ -80,7 +110,7 @@ class FieldDensity:
             area = 2 * np.pi * factor**2 * self.height * self.width * (high - low)
             peaks.append(share * self.weight / area)
         owner = np.arange(len(stars))
-        rows = np.array([stars.mag, stars.color, 1 / self.height, 1 / self.width, *peaks, owner])
+        rows = np.array([stars.mag, self.offset, 1 / self.height, 1 / self.width, *peaks, owner])
         if not self.plain:
             images = rows[:, self.window[1] - stars.mag < 4 * kde.WING_WIDTH * self.height]
             images[kde.MAG] = 2 * self.window[1] - images[kde.MAG]
@@ -90,11 +120,12 @@ class FieldDensity:
     def __call__(self, stars: Photometry, leave_out: np.ndarray | None = None) -> np.ndarray:
         """The density at each star, without the kernel numbered ``leave_out`` (-1 for none)."""
         skip = np.full(len(stars), -1) if leave_out is None else leave_out
-        points = (np.ascontiguousarray(array, float) for array in (stars.mag, stars.color, skip))
+        offset = stars.color - self.ridge(stars.mag)
+        points = (np.ascontiguousarray(array, float) for array in (stars.mag, offset, skip))
         total = kde.kernel_sum(*points, self._kernels)
         total /= 1 - np.where(skip < 0, 0.0, self.weight[skip])
         # Student's t with four degrees of freedom and a scale of 1 mag.
-        floor = 0.375 * (1 + (stars.color - self.middle) ** 2 / 4) ** -2.5 / np.ptp(self.window)
+        floor = 0.375 * (1 + (offset - self.middle) ** 2 / 4) ** -2.5 / np.ptp(self.window)
         density = np.maximum((1 - self.floor) * total + self.floor * floor, _LEAST_DENSITY)
         return density * stars.within(self.window)
 
@@ -105,12 +136,12 @@ class FieldDensity:
         height, centre = factor * self.height[parent], self.stars.mag[parent]
         mag = centre + height * ndtri(rng.uniform(*self._limits(height, centre)))
         mag = np.clip(np.minimum(mag, 2 * self.window[1] - mag), *self.window)
-        color = rng.normal(self.stars.color[parent], factor * self.width[parent])
+        color = rng.normal(self.offset[parent], factor * self.width[parent])
         on_floor = rng.random(size) < self.floor
         mag[on_floor] = rng.uniform(*self.window, on_floor.sum())
         color[on_floor] = self.middle + rng.standard_t(4, on_floor.sum())
         like = self.stars[KDTree(self.stars.mag[:, None]).query(mag[:, None])[1]]
-        return Photometry.plain(mag, color, like.mag_err, like.color_err)
+        return Photometry.plain(mag, color + self.ridge(mag), like.mag_err, like.color_err)
 
 
 def cross_validate(
@@ -119,13 +150,19 @@ def cross_validate(
     """The density whose shape best predicts each star from the others."""
     neighbor = int(np.clip(np.sqrt(len(stars)), 4, 30))
     held = np.lexsort((stars.color, stars.mag))[:: -(-len(stars) // _HELD_OUT)]
-    distances = {aspect: _neighbor_distance(stars, aspect, neighbor) for aspect in _ASPECTS}
+    ridge = _find_ridge(stars)
+    distances = {aspect: _neighbor_distance(stars, ridge, aspect, neighbor) for aspect in _ASPECTS}
     # Errors have already scattered the stars. Where they are large, kernels as wide again
     # would leave the field blurrier than its own stars, which then pass for a cluster.
     noisy = np.quantile(np.hypot(stars.color_err, stars.mag_err / 4), 0.75) > _LARGE_ERROR
     trials = (
         FieldDensity(
-            stars, window, Shape(aspect, scale, neighbor, share), distances[aspect], least_width
+            stars,
+            window,
+            Shape(aspect, scale, neighbor, share),
+            distances[aspect],
+            least_width,
+            ridge,
         )
         for aspect, scale, share in product(_ASPECTS, _SCALES, (1.0, 0.2) if noisy else (1.0,))
     )

@@ -64,6 +64,18 @@ def test_it_integrates_to_one_at_any_distance():
     assert np.std(drawn["parallax"].value) > 3 and np.mean(model(drawn).value > 0.01) > 0.9
 
 
+def test_a_small_moved_field_keeps_its_thin_sequence():
+    """If it did not, an isochrone would fit field stars better than their own density does."""
+    rng, limits = np.random.default_rng(1), {"mag_range": (8, 17)}
+    thin = SSPModel(9.5, 0.0, 5.0, 0.0, color_scatter=0.03, binary_fraction=0, **limits)
+    field, stars = thin.sample(80, rng), thin.sample(500, rng)
+    deep, others = (at_distances(t, rng.uniform(6, 20, len(t))) for t in (field, stars))
+    moved = MixtureModel(thin, FieldKDEModel(deep), 1, common_distance=5, **limits)(others)
+    upright = FieldKDEModel(field, **limits)(stars)
+    losses = [np.median(np.log(thin(stars) / density)) for density in (moved, upright)]
+    assert losses[0] < 0.6 * losses[1]
+
+
 @pytest.fixture(scope="module")
 def moving_group():
     """80 members from 50 to 170 pc, 20 strays and a field, all cut at G = 16."""
