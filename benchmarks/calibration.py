@@ -1,4 +1,4 @@
-"""Coverage of intervals and calibration of probabilities, on 600 clusters drawn from the prior.
+"""Coverage of intervals and calibration of probabilities, on 300 clusters drawn from the prior.
 
 The stars are simulated from the very model that is fitted, so this tests the computation and
 not the isochrones. Draws with no model star in the window cannot be observed and are redrawn.
@@ -54,7 +54,7 @@ def trial(index):
 
 
 def main():
-    rows = run("calibration", range(600), trial)
+    rows = run("calibration", range(600, 900), trial)  # the search was tuned on lower numbers
     errors = [f"{np.sqrt(p * (1 - p) / len(rows)):.3f}" for p in (0.683, 0.95)]
     print(f"{len(rows)} clusters; coverage of 68% and 95% intervals, +/- {errors}")
     for name in rows[0]["rank"]:

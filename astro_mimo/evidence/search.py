@@ -10,6 +10,10 @@ from .problem import Scan
 from .target import Target
 
 _STARTS = 40
+# Starts come from this many of the scan's best cells, this many cells apart. Some sample the
+# best ridge closely, and the last reach solutions of quite another age, distance and dust.
+_TIERS = ((6000, 3.5), (6000, 9), (60_000, 20))
+_RIVAL = 20.0  # in ln L: a distant peak this far below the best may yet rise to it
 _STRIDES = np.array([0.4, 1.2, 3.5])
 _CLEAR = 10.0  # above this ln L, small bumps near the peak are worth a closer look
 _SHARP = 25.0  # above this, the peak is too sharp for the draft model
@@ -127,12 +131,12 @@ def spread_out(points: np.ndarray, metric: np.ndarray, count: int) -> np.ndarray
 
 
 def _scan_starts(target: Target, scan: Scan, count: int) -> np.ndarray:
-    cells = top_cells(scan.score, 6000)
-    where = np.transpose(np.unravel_index(cells, scan.score.shape)).astype(float)
-    # Some starts sample the best ridge closely; the rest are far apart.
-    picks = [spread_out(where, np.eye(where.shape[1]) / gap**2, count // 2) for gap in (3.5, 9)]
-    cells = cells[np.unique(np.concatenate(picks))]
-    points = in_cells(target, scan, cells, np.full((cells.size, where.shape[1]), 0.5))
+    best = top_cells(scan.score, _TIERS[-1][0])
+    where = np.transpose(np.unravel_index(best, scan.score.shape)).astype(float)
+    unit = np.eye(where.shape[1])
+    picks = [spread_out(where[:size], unit / gap**2, count // 2) for size, gap in _TIERS]
+    cells = best[np.unique(np.concatenate(picks))]
+    points = in_cells(target, scan, cells, np.full((cells.size, len(unit)), 0.5))
     for axis, prior in enumerate(target.priors):
         if prior.name not in scan.edges:
             law = scan.guides.get(prior.name, prior)
@@ -140,12 +144,21 @@ def _scan_starts(target: Target, scan: Scan, count: int) -> np.ndarray:
     return points
 
 
+def _rivals(target: Target, peaks: Peaks, count: int) -> np.ndarray:
+    """Indices of peaks, given highest first, that are far apart and not far below the first."""
+    high = peaks.points[peaks.height >= peaks.height[0] - _RIVAL]
+    return spread_out(high, np.diag((0.3 * target.width) ** -2), count)
+
+
 def _distinct(target: Target, peaks: Peaks, count: int) -> tuple[Peaks, np.ndarray]:
     peaks = peaks.top()
     # Many climbs end on one summit, and would crowd out the lower ones.
-    peaks = peaks.take(spread_out(peaks.points, np.diag((8 * target.step) ** -2), 2 * count))
+    apart = spread_out(peaks.points, np.diag((8 * target.step) ** -2), 2 * count)
+    peaks = peaks.take(np.union1d(apart, _rivals(target, peaks, count)))
     precision = target.slope_and_precision(peaks.points, peaks.found)[1]
-    picks = spread_out(peaks.points, precision / 2, count)
+    picks = np.union1d(
+        spread_out(peaks.points, precision / 2, count), _rivals(target, peaks, count)
+    )
     return peaks.take(picks), precision[picks]
 
 
@@ -212,7 +225,8 @@ def find_peaks(target: Target, scan: Scan | None, samples: Peaks) -> tuple[Peaks
         starts = np.vstack([starts, _scan_starts(target, scan, _STARTS)])
     rough = climb(target, starts, 3, blur=0.02)
     peaks = climb(target, rough.points, 3).join(samples.top(4)).top()
-    peaks = climb(target, peaks.points[:12], 12).join(peaks.take(slice(12, None)))
+    further = np.isin(np.arange(len(peaks.points)), np.r_[:10, _rivals(target, peaks, 10)])
+    peaks = climb(target, peaks.points[further], 12).join(peaks.take(~further))
     if peaks.found[:, MARGINAL].max() > _CLEAR:
         peaks = _hop(target, peaks, patience=3)
     return sharpen(target, peaks) if is_sharp(peaks) else _distinct(target, peaks, 24)
