@@ -105,7 +105,7 @@ def _blocks(
                 if comments[-1].startswith("Table\t"):
                     _check_one_table(comments)
             continue
-        if is_empty(line, layout.delimiter):
+        if is_empty(line, layout.delimiter) and line.count('"') % 2 == 0:
             continue
         while line.count('"') % 2 and quoted.search(line):  # a line break within a cell
             more = next(numbered, None)

@@ -21,8 +21,8 @@ def parts(model):
 
 
 def against_brute_force(model, populations, n_ratios=16):
-    stars = model.sample(60, seed=1, **ERRORS)
-    options = {"step": 0.03, "n_ratios": n_ratios, "populations": populations}
+    stars = model.sample(120, seed=1, **ERRORS)
+    options = {"step": 0.04, "n_ratios": n_ratios, "populations": populations}
     return model(stars).value / brute_force.density(model.grid, stars, WINDOW, **options, **DWARF)
 
 
@@ -34,13 +34,13 @@ def test_three_bursts_against_brute_force():
 
 
 def test_a_continuous_history_against_a_finer_sum():
-    """The default 24 populations against a product rule of 12 ages and 6 metallicities."""
+    """The default 24 populations against a product rule of 16 ages and 7 metallicities."""
     model = CompositeModel(
         "exponential", age_span=0.4, log_timescale=9.5, **DWARF, mag_range=WINDOW
     )
-    ages = 10**10.05 * (10**-0.4 + (1 - 10**-0.4) * (np.arange(12) + 0.5) / 12)
+    ages = 10**10.05 * (10**-0.4 + (1 - 10**-0.4) * (np.arange(16) + 0.5) / 16)
     rate = np.exp((ages - 10**10.05) / 10**9.5)
-    scores, weights = np.polynomial.hermite_e.hermegauss(6)
+    scores, weights = np.polynomial.hermite_e.hermegauss(7)
     populations = [
         (np.log10(age), -1.2 + 0.2 * score, share * weight)
         for age, share in zip(ages, rate, strict=True)

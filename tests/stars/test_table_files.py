@@ -393,6 +393,12 @@ def test_text_round_trip(tmp_path_factory, rows, extension):
     assert [table[name].tolist() for name in table.colnames] == [names, ids, numbers]
 
 
+@pytest.mark.parametrize("cell", ['"\n1z', ",\nz", "\nz"])
+def test_a_cell_whose_first_line_looks_empty(tmp_path, cell):
+    write_table(Table({"name": [cell, "b"], "id": [1, 2], "x": [0.5, 1.5]}), tmp_path / "out.csv")
+    assert read_table(tmp_path / "out.csv")["name"].tolist() == [cell.strip(), "b"]
+
+
 def test_formulas_are_made_safe(tmp_path):
     table = Table({"=name": ["=1+1", "+x", "-y", "@z", " =a", "ok"], "x": [-1.5] * 6})
     write_table(table, tmp_path / "out.csv")
