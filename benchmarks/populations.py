@@ -19,6 +19,7 @@ GROUPS = {
     "Pleiades": ("pleiades_cut_at_50000_rows.fits.gz", 20.0, -45.5),
     "Blanco 1": ("blanco1_no_errors.parquet", 18.7, 2.6),
 }
+FIGURES = ("plain", "guarded", "gain", "parallax_modulus")
 PRIORS = {"log_age": (8.5, 10.15), "distance_modulus": (14, 26), "extinction": (0, 2)}
 
 
@@ -31,7 +32,8 @@ def depth(key):
     file, pmra, pmdec = GROUPS[key[0]]
     selection = select_candidate(cases.data("dialects", file), pmra=pmra, pmdec=pmdec)
     result = validate(selection, seed=1, depth=key[1])
-    return headline(result) | {"parameters": medians(result)}
+    modulus = 10 - 5 * np.log10(np.median(selection.stars["parallax"].value) + 0.017)
+    return headline(result) | {"parameters": medians(result), "parallax_modulus": float(modulus)}
 
 
 def nearby_field(index):
@@ -86,7 +88,7 @@ def main():
         rows = run(name, studies[name][1], studies[name][0])
         print(f"{name}: {sum(row['verdict'] == 'cluster' for row in rows)} of {len(rows)} cluster")
         for row in rows if name != "nearby_fields" else []:
-            figures = [f"{k} {row[k]:.1f}" for k in ("plain", "guarded", "gain") if row.get(k)]
+            figures = [f"{k} {row[k]:.2f}" for k in FIGURES if row.get(k)]
             print(f"  {row['key']:26}", *figures, f"{row['seconds']:.0f} s")
             for key, (median, lower, upper) in row["parameters"].items():
                 true = f"true {row['truth'][key]:.2f}" if key in row.get("truth", ()) else ""

@@ -127,12 +127,17 @@ def weigh_jointly(
     joint, guarded = integrate(problem, options, rng, progress, rule=NORMAL), None
     if options.checks and joint.log_ratio > 0:
         guarded = _against_denser_field(problem, joint, rng)
-    if joint.log_ratio > options.threshold * np.log(10) and (
-        cleared := _without_members(cone, joint, rng)
-    ):
+    found = joint.log_ratio > options.threshold * np.log(10)
+    if found and (cleared := _without_members(cone, joint, rng)) is not None:
         # A field that holds the cluster would take its outskirts, and bias its parameters.
-        problem = _joint_problem(cone := cleared, priors, astrometric, rng)
+        cone, problem = cleared, _joint_problem(cleared, priors, astrometric, rng)
         better = integrate(problem, options, rng, progress, joint)
-        notes = list(dict.fromkeys(joint.notes + better.notes))
-        joint = replace(better, log_ratio=joint.log_ratio, error=joint.error, notes=notes)
+        joint = replace(
+            better,
+            log_ratio=joint.log_ratio,
+            error=joint.error,
+            n_calls=joint.n_calls + better.n_calls,
+            converged=joint.converged and better.converged,
+            notes=list(dict.fromkeys(joint.notes + better.notes)),
+        )
     return Weighed(cone, joint, guarded, astrometric)

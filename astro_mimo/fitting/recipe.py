@@ -113,10 +113,11 @@ class Recipe:
         self.constrain(model)
         modulus = model.distance_modulus
         unknown = modulus.prior is None and not modulus.fixed
-        if self.parallax_prior and (not unknown or "parallax_offset" in model.param_names):
+        tied = "parallax_offset" in model.param_names or self.depth == "parallax"
+        if self.parallax_prior and (tied or not unknown):
             raise InputError(
-                "distance_modulus is already fixed, has a prior or follows the joint evidence's "
-                "parallax. Drop parallax_prior."
+                "distance_modulus is already fixed, has a prior or follows the parallaxes. "
+                "Drop parallax_prior."
             )
         if self.depth == "parallax" and unknown:
             shared = SHARED_ERROR / parallax_at(parts["common_distance"])
